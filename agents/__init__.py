@@ -1,0 +1,1 @@
+"""What runs inside an oscillator's process. Nothing here is public API."""

@@ -1,0 +1,1 @@
+"""Starting the processes of a live run, and logging what they report. Not public API."""

@@ -1,0 +1,1 @@
+"""Emulate leaderless oscillator synchronization on a real network."""
