@@ -1,0 +1,48 @@
+"""Text from a file, made safe to keep and to show, and the phrases that the readers share.
+
+Nothing that leaves here holds a character that a terminal would obey.
+"""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from itertools import islice
+
+# C0 and C1 controls, the marks that reorder a line, lone surrogates, and the two non-characters
+# that XML and spreadsheets cannot hold.
+_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\ufeff]")
+
+
+def printable(text: str) -> str:
+    """`text` with each control character spelt out, as in `\\x1b`."""
+    return _UNSAFE.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def clean(text: str) -> str:
+    """A name as it is kept: names that look the same on a screen are the same."""
+    if text.isascii() and text.isalnum():
+        return text
+    return printable(unicodedata.normalize("NFC", " ".join(_INVISIBLE.sub("", text).split())))
+
+
+def quoted(value: object, most: int = 60) -> str:
+    """A value from a file, for a message."""
+    text = str(value)
+    return '"' + printable(text if len(text) <= most else text[:most] + "…") + '"'
+
+
+def listed(values: Iterable[object], most: int = 8) -> str:
+    """The first few values, for a message."""
+    first = list(islice(values, most + 1))
+    return ", ".join(map(quoted, first[:most])) + (", …" if len(first) > most else "")
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    """`1 link`, `2 links`."""
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def folded(name: str) -> str:
+    """A header or an attribute's name without its case, spaces and punctuation."""
+    return "".join(letter for letter in name.casefold() if letter.isalnum())
