@@ -116,16 +116,46 @@ def delay_margin(
     return low / rate if low else None
 
 
-def delay_factor(angles: Floats, trip: float) -> Complexes:
+def surely_unstable(
+    trees: Sequence[Sequence[Edge]], trips: ArrayLike, step: float, reference: int | None
+) -> list[bool]:
+    """A coarse test of many small trees at once, at the gain hκ = `step`. False proves nothing.
+
+    Each tree lists its edges as (parent, child), from the root down.
+    """
+    ends, trip = np.asarray(trees), np.asarray(trips, float)
+    count, size = len(ends), ends.shape[1] + 1
+    angles = _frequencies(step, size, float(trip.max()), least=48, per_radian=2.0)
+    s = np.expm1(1j * angles) / step
+    values, which = np.unique(trip, return_inverse=True)
+    delays = np.asarray([_delay_factor(angles, value) for value in values])
+    rows, pivots = np.arange(count), np.tile(s, (count, size, 1))
+    for edge in reversed(range(size - 1)):
+        parent, child = ends[:, edge].T
+        y = pivots[rows, child]
+        load = np.where((child == reference)[:, None], 1.0, y / (y + 1.0))
+        pivots[rows, parent] += delays[which.reshape(trip.shape)[:, edge]] * load
+        pivots[rows, child] += 1.0
+    if reference is not None:
+        pivots[:, reference] = s
+    ratios = pivots / s
+    moves = np.angle(ratios[..., 1:] * ratios[..., :-1].conj())
+    turns = np.rint((np.angle(ratios[..., 0]) + moves.sum(axis=2)) / math.pi).sum(axis=1)
+    return list((turns != 0) & (np.abs(moves).max(axis=(1, 2)) < 2.0))
+
+
+def _delay_factor(angles: Floats, trip: float) -> Complexes:
     """z^−trip on the unit circle. A part of a tick is a mix of the whole ticks on either side."""
     whole, share = divmod(trip, 1.0)
     return np.asarray(np.exp(-1j * angles * whole) * (1.0 - share + share * np.exp(-1j * angles)))
 
 
-def frequencies(step: float, degree: int, trip: float, least: int = 160) -> Floats:
+def _frequencies(
+    step: float, degree: int, trip: float, least: int = 160, per_radian: float = 12.0
+) -> Floats:
     """Angles on the unit circle, up to where z − 1 outweighs the coupling and no root can lie."""
     top = 2.0 * math.asin(min(1.0, step * (2.3 * degree + 3.0) / 2.0))
-    count = int(min(max(least, 12.0 * trip * top), 8000))
+    count = int(min(max(least, per_radian * trip * top), 8000))
     return np.linspace(top / count, top, count)
 
 
@@ -170,7 +200,7 @@ class _Loop:
         """`step` is hκ, and `stretch` multiplies every round trip."""
         if step <= 0.0 or not self.shapes:
             return True
-        angles = frequencies(step, self.degree, self.longest * stretch)
+        angles = _frequencies(step, self.degree, self.longest * stretch)
         ratios = self._pivots(angles, step, stretch)
         # The determinant is the pivots' product. Each is followed alone, as most turn slowly.
         turned = np.angle(ratios[:, 0]) + self._turn(angles[None], ratios[:, None], step, stretch)
@@ -201,7 +231,7 @@ class _Loop:
             for child, copies in children:
                 y = y + copies * loads[child]
             if trip not in delays:
-                delays[trip] = delay_factor(angles, trip * stretch)
+                delays[trip] = _delay_factor(angles, trip * stretch)
             if owner == "none":
                 pivots[number] = y
             elif owner == "child":
