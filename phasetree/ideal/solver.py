@@ -1,0 +1,234 @@
+"""Solve the hybrid system θ̇ = ω − κ·B·σ(m), with its edge jumps and wraps, on any graph.
+
+Samples and jumps come in blocks of bounded size, so memory does not grow with the duration. The
+order is 4 between switches and jumps. With a tolerance, those are located to it; with a fixed step,
+the order across them is 1. Sliding is exact either way.
+"""
+
+import ctypes
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from phasetree.errors import InputError, RunError
+from phasetree.ideal import arrays, packing
+from phasetree.ideal.arrays import EDGE_JUMP, WRAP, Floats, Integers, Samples
+from phasetree.ideal.curve import fit_curve
+from phasetree.ideal.march import march
+
+TOLERANCE = 1e-9
+LARGE = 300  # oscillators: above this the default has a least step
+
+_BLOCK_VALUES = 100_000
+_WORK_PER_CALL = 200_000  # oscillator-steps between looks at Ctrl-C and at progress
+_STALL_STEP_S = 1e-7
+_CALLBACK_STEP_S = 0.01  # nothing else tells the solver of a short pulse in a user's ω
+
+
+@dataclass(frozen=True)
+class System:
+    """Edge (i, j) has the mismatch θ_j − θ_i + 2π·q."""
+
+    theta: ArrayLike
+    edges: ArrayLike
+    plants: Floats | Sequence[Mapping[str, Any]]  # constant ω, or each agent's plant spec
+    sigma: Mapping[str, Any]
+    kappa: float
+    delta: float = math.pi / 4
+    q: ArrayLike | None = None  # None: the nearest
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """A fixed ``step`` (s), or a ``tolerance`` (rad a step) kept by steps above ``min_step``."""
+
+    tolerance: float = TOLERANCE
+    step: float | None = None
+    min_step: float | None = None
+
+
+@dataclass(frozen=True)
+class Block:
+    """Samples, a row for each time, and the jumps since the block before. Either may be empty."""
+
+    time: Floats
+    theta: Floats
+    q: Integers
+    sigma: Floats  # on a sliding edge, the value that holds it
+    jumps: NDArray[Any]  # of arrays.JUMP, in order
+    first_j: int  # jumps[k] leads from hybrid time (t, first_j + k) to (t, first_j + k + 1)
+
+
+class Solver:
+    """A solution that starts at t = 0 and is carried on by `advance`."""
+
+    def __init__(self, system: System, accuracy: Accuracy | None = None) -> None:
+        theta = np.array(system.theta, np.float64)
+        pairs = np.array(system.edges, np.int64).reshape(-1, 2)
+        curve = fit_curve(system.sigma, system.delta)
+        if np.abs(theta).max() > curve.reach:
+            raise InputError("an initial phase lies outside [−π−δ, π+δ]")
+        self._graph, self._order = packing.pack_graph(len(theta), pairs)
+        self._place = np.argsort(self._order)
+        self._law = packing.pack_law(curve, system.kappa)
+        self._plants = packing.pack_plants(system.plants)
+        self._nodes = np.zeros(len(theta), arrays.NODE)
+        self._edges = np.zeros(len(pairs), arrays.EDGE)
+        self._controls = np.zeros(1, arrays.CONTROL)
+        self._control = self._controls[0]
+        self._jumps = np.zeros(2 * (len(theta) + len(pairs)) + 10_000, arrays.JUMP)
+        self._jumps_given = 0
+        self._failure: BaseException | None = None
+        self._ask = ctypes.CFUNCTYPE(None)(self._answer)
+        self._progress = (0, 0.0)
+        self._set_accuracy(accuracy or Accuracy(), float(np.abs(curve.cubics[:, 0]).max()))
+        if not isinstance(system.plants, np.ndarray):
+            self._set_plants(system.plants)
+        self._start(theta, system.q)
+        self._edges["sigma"] = np.where(self._edges["m"] == 0.0, 0.0, curve(self._edges["m"]))
+
+    @property
+    def steps(self) -> int:
+        """The steps taken so far."""
+        return int(self._control["steps"])
+
+    @property
+    def min_step(self) -> float:
+        """The least step in force, in seconds."""
+        return float(self._control["min_step"])
+
+    @property
+    def worst_error(self) -> float:
+        """The largest error estimate of one step so far, in rad."""
+        return float(self._control["worst_error"])
+
+    def advance(self, times: ArrayLike) -> Iterator[Block]:
+        """Solve on to each of the rising ``times``. A sample shows the state after its jumps.
+
+        Raises RunError, after the block of what was solved, if the solution cannot be continued.
+        """
+        times = np.asarray(times, np.float64)
+        count, edge_count = len(self._nodes), len(self._edges)
+        rows = max(1, _BLOCK_VALUES // (count + edge_count))
+        attempts = max(2, _WORK_PER_CALL // (count + edge_count + len(self._plants.lines) // 10))
+        control, done = self._control, 0
+        while done < len(times):
+            time = times[done : done + rows].copy()
+            shape = (len(time), edge_count)
+            samples = Samples(
+                time, np.empty((len(time), count)), np.empty(shape, np.int64), np.empty(shape)
+            )
+            control["samples"] = 0
+            status = march(
+                self._graph,
+                self._law,
+                self._plants,
+                self._ask,
+                self._nodes,
+                self._edges,
+                self._controls,
+                samples,
+                self._jumps,
+                attempts,
+            )
+            done += int(control["samples"])
+            yield self._block(samples)
+            self._raise_if_stopped(status)
+
+    def _set_accuracy(self, accuracy: Accuracy, largest_sigma: float) -> None:
+        control, kappa = self._control, self._law.kappa
+        least = accuracy.min_step
+        if least is None:
+            least = 0.01 / max(kappa, 10.0) if len(self._nodes) > LARGE else 0.0
+        control["tolerance"] = accuracy.tolerance
+        control["min_step"] = accuracy.step or least
+        control["max_step"] = accuracy.step or math.inf
+        if self._plants.kind == arrays.CALLBACK and not accuracy.step:
+            control["max_step"] = _CALLBACK_STEP_S
+        control["h"] = accuracy.step or max(least, 1e-4)
+        control["jump_slack"] = accuracy.tolerance / (10.0 + 2 * kappa * largest_sigma)
+
+    def _set_plants(self, specs: Sequence[Mapping[str, Any]]) -> None:
+        control = self._control
+        if self._plants.kind == arrays.CALLBACK:
+            self._frequencies, control["wraps_matter"] = packing.frequencies(specs[0], len(specs))
+        elif self._plants.kind != arrays.CONSTANT:
+            control["disturbed_from"], control["disturbed_until"] = specs[0]["disturbance_window_s"]
+        if self._plants.kind == arrays.SWING:
+            self._nodes["state"] = [spec["omega"] for spec in specs]
+
+    def _start(self, theta: Floats, given_q: ArrayLike | None) -> None:
+        """Set the state at t = 0 and take the jumps that are due there, edge jumps first."""
+        graph, law, edges = self._graph, self._law, self._edges
+        apart = theta[graph.head] - theta[graph.tail]
+        nearest = -np.rint(apart / math.tau).clip(-1, 1).astype(np.int64)
+        q = nearest if given_q is None else np.broadcast_to(given_q, len(edges))[self._order]
+        before = apart + math.tau * q
+        jumping = np.abs(before) >= law.reach
+        q = np.where(jumping, nearest, q)
+        edges["m"] = m = apart + math.tau * q
+        edges["stair"] = np.searchsorted(law.steps, m) + np.searchsorted(law.steps, m, "right")
+        turn = (np.sign(theta) * (np.abs(theta) >= law.reach)).astype(np.int64)
+        edges["q"] = q + turn[graph.head] - turn[graph.tail]
+        self._nodes["theta"] = wrapped = theta - math.tau * turn
+        due = [(0.0, EDGE_JUMP, e, before[e], m[e]) for e in np.flatnonzero(jumping)]
+        due += [(0.0, WRAP, i, theta[i], wrapped[i]) for i in np.flatnonzero(turn)]
+        self._jumps[: len(due)] = due
+        self._control["jumps"] = len(due)
+
+    def _answer(self) -> None:
+        """Called from the kernel, which an exception cannot cross."""
+        asked = self._plants.asked
+        try:
+            self._plants.omega[:] = self._frequencies(float(asked[-2]), asked[:-2])
+            asked[-1] = 1.0
+        except BaseException as error:
+            self._failure = error
+
+    def _block(self, samples: Samples) -> Block:
+        rows, count = int(self._control["samples"]), int(self._control["jumps"])
+        jumps = self._jumps[:count].copy()
+        of_edges = jumps["kind"] == EDGE_JUMP
+        jumps["index"][of_edges] = self._order[jumps["index"][of_edges]]
+        jumps = jumps[np.lexsort((jumps["index"], jumps["kind"], jumps["time"]))]
+        self._control["jumps"] = 0
+        self._jumps_given += count
+        return Block(
+            time=samples.time[:rows],
+            theta=samples.theta[:rows],
+            q=samples.q[:rows, self._place],
+            sigma=samples.sigma[:rows, self._place],
+            jumps=jumps,
+            first_j=self._jumps_given - count,
+        )
+
+    def _raise_if_stopped(self, status: int) -> None:
+        t, attempts = float(self._control["t"]), int(self._control["attempts"])
+        stopped = f"the ideal solver cannot go on at t = {t:.9g} s"
+        if status == arrays.CALLBACK_FAILED:
+            if isinstance(self._failure, ValueError):
+                raise InputError(f"{stopped}: ω: {self._failure}") from self._failure
+            raise self._failure or KeyboardInterrupt
+        if status == arrays.NO_STEP:
+            raise RunError(f"{stopped}: a rate is so large that no step is short enough")
+        tried, since = attempts - self._progress[0], self._progress[1]
+        if tried > 20_000 + 200 * len(self._nodes):
+            if t - since < tried * _STALL_STEP_S and not self.min_step:
+                raise RunError(
+                    f"{stopped}: its last {tried} steps covered {t - since:.3g} s. Either ω is "
+                    "huge, or it steps with θ and the solution chatters there; for that, set "
+                    "ideal.step or ideal.min_step"
+                )
+            self._progress = (attempts, t)
+
+
+def solve(system: System, times: ArrayLike, accuracy: Accuracy | None = None) -> Block:
+    """The whole solution at ``times`` as one block, for runs that fit in memory."""
+    blocks = list(Solver(system, accuracy).advance(times))
+    names = ("time", "theta", "q", "sigma", "jumps")
+    whole = {name: np.concatenate([getattr(block, name) for block in blocks]) for name in names}
+    return Block(**whole, first_j=0)
