@@ -8,3 +8,5 @@ CELLS = 25_000_000  # of a table or an array: a matrix of 5,000 by 5,000
 NESTING = 64
 NAME_CHARS = 256
 PROBES = 2_000_000  # of a trace, the lost ones included
+EXPRESSION_CHARS = 2_000  # of one formula, or one row with formulas, in a power-grid case
+LINE_CHARS = 1_000_000  # of a table

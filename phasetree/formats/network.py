@@ -35,6 +35,7 @@ class Attributes:
     defaults: dict[str, Value] = field(default_factory=dict)
     # Attributes on which parallel edges disagreed, so that the first one's value stands.
     disputed: set[str] = field(default_factory=set)
+    decimal_comma: bool = False  # the table had semicolons, so 1,234 is about one
 
     @property
     def names(self) -> list[str]:
@@ -113,7 +114,7 @@ class Builder:
         self._records: list[tuple[str, str, Mapping[str, Value] | None]] = []
 
     def node(self, name: str, attributes: Mapping[str, Value] | None = None) -> None:
-        name = _checked(name)
+        name = checked_name(name)
         if name in self._index:
             raise InputError(f"two nodes have the id {quoted(name)}, so its links are ambiguous")
         index = self._add(name)
@@ -123,7 +124,7 @@ class Builder:
     def edge(self, a: str, b: str, attributes: Mapping[str, Value] | None = None) -> None:
         if len(self._records) >= limits.LINKS:
             raise too_many_links()
-        self._records.append((_checked(a), _checked(b), attributes or None))
+        self._records.append((checked_name(a), checked_name(b), attributes or None))
 
     def finish(self) -> NetworkFile:
         edges = self._merge_edges()
@@ -133,9 +134,9 @@ class Builder:
         return NetworkFile(
             self.format,
             names,
-            self._labels(),
+            labels_in(self.node_attributes, len(names), self.notes),
             edges,
-            self._coordinates(names),
+            coordinates_in(self.node_attributes, names, self.notes),
             self.notes,
             self.node_attributes,
             self.edge_attributes,
@@ -143,7 +144,7 @@ class Builder:
 
     def _add(self, name: str) -> int:
         if len(self._index) >= limits.NODES:
-            raise InputError(f"too many nodes: the limit is {limits.NODES:,}")
+            raise too_many_nodes()
         return self._index.setdefault(name, len(self._index))
 
     def _merge_edges(self) -> list[tuple[int, int]]:
@@ -178,36 +179,39 @@ class Builder:
             self.notes.append(f"Dropped {counted(loops, 'self-loop')}.")
         return edges
 
-    def _labels(self) -> list[str]:
-        values = self.node_attributes.values(self.node_attributes.find(*_LABELS), len(self._index))
-        labels = ["" if v is None else clean(as_text(v)[: limits.NAME_CHARS]) for v in values]
-        shared = [label for label, uses in Counter(labels).items() if label and uses > 1]
-        if shared:
-            self.notes.append(
-                f"Several nodes share a label ({listed(shared, 3)}): call those by their ids."
-            )
-        return labels
 
-    def _coordinates(self, names: list[str]) -> list[Place | None]:
-        found = self.node_attributes
-        latitudes = found.values(found.find(*_LATITUDES), len(names))
-        longitudes = found.values(found.find(*_LONGITUDES), len(names))
-        places: list[Place | None] = []
-        wrong = []
-        for name, latitude, longitude in zip(names, latitudes, longitudes, strict=True):
-            north, east = number(latitude), number(longitude)
-            if north is not None and east is not None and abs(north) <= 90 and abs(east) <= 360:
-                places.append((north, east))
-                continue
-            places.append(None)
-            if not (is_missing(latitude) and is_missing(longitude)):
-                wrong.append(name)
-        if wrong:
-            self.notes.append(
-                f"Ignored the coordinates of {counted(len(wrong), 'node')}, which are not a "
-                f"latitude and a longitude in degrees: {listed(wrong)}."
-            )
-        return places
+def labels_in(found: Attributes, count: int, notes: list[str]) -> list[str]:
+    values = found.values(found.find(*_LABELS), count)
+    labels = ["" if v is None else clean(as_text(v)[: limits.NAME_CHARS]) for v in values]
+    shared = [label for label, uses in Counter(labels).items() if label and uses > 1]
+    if shared:
+        notes.append(f"Several nodes share a label ({listed(shared, 3)}): call those by their ids.")
+    return labels
+
+
+def coordinates_in(found: Attributes, names: list[str], notes: list[str]) -> list[Place | None]:
+    latitudes = found.values(found.find(*_LATITUDES), len(names))
+    longitudes = found.values(found.find(*_LONGITUDES), len(names))
+    places: list[Place | None] = []
+    wrong = []
+    for name, latitude, longitude in zip(names, latitudes, longitudes, strict=True):
+        north, east = number(latitude), number(longitude)
+        if north is not None and east is not None and abs(north) <= 90 and abs(east) <= 360:
+            places.append((north, east))
+            continue
+        places.append(None)
+        if not (is_missing(latitude) and is_missing(longitude)):
+            wrong.append(name)
+    if wrong:
+        notes.append(
+            f"Ignored the coordinates of {counted(len(wrong), 'node')}, which are not a "
+            f"latitude and a longitude in degrees: {listed(wrong)}."
+        )
+    return places
+
+
+def too_many_nodes() -> InputError:
+    return InputError(f"too many nodes: the limit is {limits.NODES:,}")
 
 
 def too_many_links() -> InputError:
@@ -225,7 +229,7 @@ def as_text(value: Value) -> str:
     return str(value)
 
 
-def _checked(name: str) -> str:
+def checked_name(name: str) -> str:
     if len(name) > limits.NAME_CHARS and len(name := name.strip()) > limits.NAME_CHARS:
         raise InputError(
             f"the name {quoted(name)} is too long: the limit is {limits.NAME_CHARS} characters"

@@ -3,7 +3,10 @@
 import math
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+
+from phasetree.errors import InputError
+from phasetree.formats.wording import quoted
 
 SECONDS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
@@ -21,6 +24,8 @@ RADIANS_PER_SECOND = {"rad/s": 1.0, "hz": math.tau, "rpm": math.tau / 60}
 _QUANTITY = re.compile(r"([+-]?(?:\d[\d.,' ]*|[.,]\d+)(?:e[+-]?\d+)?) ?([^\W\d]+(?:/s)?|[%°])?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,](\d+))?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_MARKED = re.compile(r"[+-]?\d*+[.,][\d.,]*+")
+_OTHER_MARK = {",": ".", ".": ","}
 _MISSING = frozenset(
     ("", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none", "nil", "?")
 )
@@ -36,7 +41,7 @@ def is_missing(value: object) -> bool:
 def quantity(value: object) -> tuple[float, str] | None:
     """A finite number and the unit written after it (or ""), or None if it is not one.
 
-    A lone point or comma is the decimal mark: see `could_be_thousands`.
+    A lone point or comma is the decimal mark: see `thousands_mark`.
     """
     try:
         if isinstance(value, int | float) or (isinstance(value, str) and "_" not in value):
@@ -66,13 +71,70 @@ def number(value: object) -> float | None:
     return found[0] if found and not found[1] else None
 
 
-def could_be_thousands(value: str) -> bool:
-    """Whether `1,234` or `1.234`, which is a thousand and more to some and about one to others."""
-    return bool(_EITHER.fullmatch(value))
-
-
 def unit_in(header: str, units: Mapping[str, float]) -> str:
     """The unit that a header names, as in `delay (ms)`, `delay_ms` or `delayMs`; else ""."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKC", header))
     words = re.findall(r"rad/s|[%°]|[^\W\d_]+", spaced.casefold())
     return next((word for word in reversed(words) if word in units), "")
+
+
+def thousands_mark(values: Iterable[object], decimal_comma: bool) -> str:
+    """The mark that groups thousands in a column's values such as `1,234`, or "" if none does.
+
+    The column's other values settle it. If they do not, a point is a decimal point, and a comma is
+    a decimal comma only where the table's semicolons say so.
+    """
+    doubtful: dict[str, str] = {}
+    decimal: set[str] = set()
+    for value in values:
+        if not isinstance(value, str) or not (found := _MARKED.match(value)):
+            continue
+        digits = found[0]
+        mark = "," if digits.rfind(",") > digits.rfind(".") else "."
+        if _EITHER.fullmatch(digits):
+            doubtful.setdefault(mark, value)
+        elif digits.count(mark) == 1:
+            decimal.add(mark)
+        elif _GROUPED.fullmatch(digits):
+            decimal.add(_OTHER_MARK[mark])
+    for mark in doubtful:
+        if decimal == {_OTHER_MARK[mark]}:
+            return mark
+    if "," in doubtful and "," not in decimal and (not decimal_comma or "." in doubtful):
+        raise InputError(
+            f"{quoted(doubtful[','])} may have a decimal comma or a thousands separator: "
+            "write it with a decimal point, or with no separator"
+        )
+    return ""
+
+
+def scaled(
+    value: object, units: Mapping[str, float], unit: str, thousands: str = ""
+) -> float | None:
+    """A value in the base unit, or None if it is no number. Its own unit outranks `unit`."""
+    if thousands and isinstance(value, str):
+        value = value.replace(thousands, "")
+    if (found := quantity(value)) is None:
+        return None
+    unit = found[1] or unit
+    if unit not in units:
+        known = _choices(units)
+        if unit:
+            raise InputError(f"{quoted(value)} is in {quoted(unit)}, which is not one of: {known}")
+        raise InputError(f"{quoted(value)} has no unit: set `unit` to one of: {known}")
+    return result if math.isfinite(result := found[0] * units[unit]) else None
+
+
+def unit_named(unit: str | None, units: Mapping[str, float]) -> str:
+    """The key in `units` of the unit that a user gave, or ""."""
+    name = unicodedata.normalize("NFKC", unit or "").strip().casefold()
+    if name and name not in units:
+        raise InputError(f"the unit {quoted(unit)} is not one of: {_choices(units) or 'none'}")
+    return name
+
+
+def _choices(units: Mapping[str, float]) -> str:
+    first: dict[float, str] = {}
+    for name, size in units.items():
+        first.setdefault(size, name)
+    return ", ".join(first.values())

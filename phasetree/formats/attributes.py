@@ -1,0 +1,105 @@
+"""A file's attributes and columns as numbers in base units: seconds, shares, radians.
+
+A value's own unit (`"20 ms"`) comes first, then the one that the user gave, then the one in the
+attribute's name (`delay_ms`). A delay with none of the three is refused, not guessed.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Literal
+
+from phasetree.errors import InputError
+from phasetree.formats import quantities
+from phasetree.formats.network import Attributes, NetworkFile
+from phasetree.formats.wording import folded, listed, quoted
+
+Kind = Literal["time", "share", "angle", "frequency", "number"]
+
+# Each kind's units, and the unit of a bare number.
+_KINDS: dict[Kind, tuple[Mapping[str, float], str]] = {
+    "time": (quantities.SECONDS, ""),
+    "share": (quantities.SHARE, "share"),
+    "angle": (quantities.RADIANS, "rad"),
+    "frequency": (quantities.RADIANS_PER_SECOND, "rad/s"),
+    "number": ({"": 1.0}, ""),
+}
+
+
+def node_values(
+    network: NetworkFile,
+    name: str,
+    kind: Kind,
+    unit: str | None = None,
+    default: float | None = None,
+) -> list[float]:
+    """One value for each node. `default`, in the base unit, stands where a node has none."""
+
+    def node(index: int) -> str:
+        return f"node {quoted(network.names[index])}"
+
+    found = network.node_attributes
+    return _values(found, len(network.names), node, "nodes", name, kind, unit, default)
+
+
+def edge_values(
+    network: NetworkFile,
+    name: str,
+    kind: Kind,
+    unit: str | None = None,
+    default: float | None = None,
+) -> list[float]:
+    """One value for each edge. `default`, in the base unit, stands where an edge has none."""
+
+    def link(index: int) -> str:
+        a, b = network.edges[index]
+        return f"the link from {quoted(network.names[a])} to {quoted(network.names[b])}"
+
+    found = network.edge_attributes
+    return _values(found, len(network.edges), link, "links", name, kind, unit, default)
+
+
+def column_named(found: Attributes, name: str, kind: Kind) -> str | None:
+    """The attribute that a user means: `delay` also finds `Delay (ms)`, if it is the only one."""
+    if (exact := found.find(name)) is not None:
+        return exact
+    wanted = {folded(name + joint + unit) for unit in _KINDS[kind][0] for joint in ("", "in")}
+    matches = [column for column in found.names if folded(column) in wanted]
+    return matches[0] if len(matches) == 1 and folded(name) else None
+
+
+def _values(
+    found: Attributes,
+    count: int,
+    describe: Callable[[int], str],
+    owners: str,
+    name: str,
+    kind: Kind,
+    unit: str | None,
+    default: float | None,
+) -> list[float]:
+    column = column_named(found, name, kind)
+    if column is None:
+        have = f"they have {listed(found.names, 20)}" if found.names else "they have none"
+        raise InputError(f"the file's {owners} have no attribute {quoted(name)}: {have}")
+    units, bare = _KINDS[kind]
+    unit = quantities.unit_named(unit, units) or quantities.unit_in(column, units) or bare
+    cells = found.values(column, count)
+    thousands = quantities.thousands_mark(cells, found.decimal_comma)
+    values = []
+    for index, cell in enumerate(cells):
+        try:
+            missing = quantities.is_missing(cell)
+            value = default if missing else quantities.scaled(cell, units, unit, thousands)
+            if value is None:
+                raise InputError(
+                    "there is no value: fill it in, or set `default`"
+                    if missing
+                    else f"{quoted(cell)} is not a number"
+                )
+            if kind in ("time", "share") and value < 0:
+                raise InputError(f"{quoted(cell)} is negative")
+            if kind == "share" and value > 1:
+                raise InputError(f'{quoted(cell)} is more than 100%: for percent, set unit = "%"')
+        except InputError as error:
+            raise InputError(f"{quoted(column)} of {describe(index)}: {error}") from None
+        values.append(value)
+    return values

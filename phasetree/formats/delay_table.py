@@ -1,0 +1,229 @@
+"""A table with a row for each probe: a delay, and perhaps a time, a number or a loss."""
+
+import re
+import statistics
+from datetime import UTC, datetime
+from itertools import pairwise
+
+from phasetree.errors import InputError
+from phasetree.formats import limits
+from phasetree.formats.cells import Row, Table
+from phasetree.formats.edge_columns import column_at, named_ends
+from phasetree.formats.quantities import (
+    SECONDS,
+    is_missing,
+    number,
+    quantity,
+    scaled,
+    thousands_mark,
+    unit_in,
+    unit_named,
+)
+from phasetree.formats.trace import LONGEST_RTT_S, Trace, too_many_probes
+from phasetree.formats.wording import counted, folded, listed, quoted
+
+_DELAY = re.compile(r"rtt|roundtrip|delay|laten[ctz]|^owd|oneway|^ping|responsetime|laufzeit")
+_DERIVED = re.compile(r"min|max|std|dev|var|jitter")
+_TIME = re.compile(r"time|date|^t(s|ms|us|ns)?$|^zeit|^epoch|^elapsed")
+_SEQUENCE = re.compile(r"(icmp)?seq(uence)?(no|nr|num|number)?")
+_LOSS = re.compile(r"(is|packet)?(lost|loss|dropped|timeout)")
+_LOST = re.compile(r"lost|loss|time[d ]*out|request timed out\.?|drop(ped)?|fail(ed)?|inf|\*|x")
+
+
+def is_one(table: Table) -> bool:
+    """Whether a table lists probes. An edge list with delays has two ends, and no time or count."""
+    if (at := _header_at(table, None)) is None:
+        return False
+    keys = [key for cell in table.rows[at] if not _DELAY.search(key := folded(cell))]
+    if len(keys) == len(table.rows[at]) or len(table.rows[at]) < len(table.rows[-1]):
+        return False  # a title
+    ordered = any(_TIME.search(key) or _SEQUENCE.fullmatch(key) for key in keys)
+    return len(keys) < 2 or (ordered and not named_ends(table.rows[at]))
+
+
+def parse(
+    table: Table, column: str | int | None, unit: str | None, one_way: bool | None, notes: list[str]
+) -> Trace:
+    header = _take_header(table, column, notes)
+    if not table.rows:
+        return Trace(f"delay table ({table.kind})", [], [], notes)
+    width = max(len(header), *map(len, table.rows))
+    at = (
+        _delay_column(header, width)
+        if column is None
+        else column_at(column, header, width, "column")
+    )
+    name = header[at] if at < len(header) else f"column {at + 1}"
+    if (
+        table.unterminated
+        and len(table.rows) > 2
+        and len(table.rows[-1]) < min(map(len, table.rows[:-1]))
+    ):
+        notes.append(f"Dropped line {table.lines.pop()}, which is cut off.")
+        table.rows.pop()
+    for line, row in zip(table.lines, table.rows, strict=True):
+        shifted = len(row) > len(header) if table.kind == "commas" else False
+        if header and (shifted or (table.spaced and len(row) > len(header))):
+            raise InputError(f"line {line} has more cells than the header, so its delay is unclear")
+
+    unit = unit_named(unit, SECONDS) or unit_in(name, SECONDS) or _unit_column(table, header)
+    rtts = _delays(table, at, name, unit)
+    keys = [folded(cell) if place != at else "" for place, cell in enumerate(header)]
+    for place in (place for place, key in enumerate(keys) if _LOSS.fullmatch(key)):
+        flags = [cell.casefold() for cell in _column(table, place)]
+        if set(flags) <= {"", "0", "1", "true", "false", "yes", "no"}:
+            rtts = [
+                None if f in ("1", "true", "yes") else r for f, r in zip(flags, rtts, strict=True)
+            ]
+        else:
+            notes.append(f"Ignored {quoted(header[place])}, which is not yes or no for each probe.")
+    if re.search(r"^owd|oneway", folded(name)) if one_way is None else one_way:
+        rtts = [None if rtt is None else 2 * rtt for rtt in rtts]
+        notes.append(f"Read {quoted(name)} as one-way delays.")
+    else:
+        notes.append(f"Read {quoted(name)} as round trips. If they are not, set `one_way = true`.")
+    trace = Trace(
+        f"delay table ({table.kind})", rtts, _durations(table, header, keys, notes), notes
+    )
+    if sequence := [place for place, key in enumerate(keys) if _SEQUENCE.fullmatch(key)]:
+        _follow_sequence(trace, _column(table, sequence[0]), timed=len(set(trace.durations)) > 1)
+    return trace
+
+
+def _column(table: Table, at: int) -> list[str]:
+    return [row[at] if at < len(row) else "" for row in table.rows]
+
+
+def _header_at(table: Table, column: str | int | None) -> int | None:
+    """The last row before the numbers that names the column."""
+    found = None
+    for at, row in enumerate(table.rows[:20]):
+        if isinstance(column, str) and folded(column) in map(folded, row):
+            return at
+        if any(quantity(cell) for cell in row):
+            if found is not None:
+                break
+        elif any(_DELAY.search(folded(cell)) for cell in row):
+            found = at
+    return found
+
+
+def _take_header(table: Table, column: str | int | None, notes: list[str]) -> Row:
+    numbers = (at for at, row in enumerate(table.rows[:20]) if any(map(quantity, row)))
+    at = _header_at(table, column)
+    if at is None:
+        at = next(numbers, min(1, len(table.rows))) - 1
+        while at >= 0 and all(_is_loss(cell) for cell in table.rows[at]):
+            at -= 1
+    if at < 0:
+        return table.remark if table.rows and len(table.remark) == len(table.rows[0]) else []
+    header = table.rows[at]
+    table.drop_first(at + 1)
+    if at:
+        notes.append(f"Skipped {counted(at, 'line')} of title.")
+    if table.rows and all(not cell or folded(cell) in SECONDS for cell in table.rows[0]):
+        units = table.rows[0] + [""] * len(header)  # a row of units under the names
+        table.drop_first(1)
+        return [f"{name} {unit}".strip() for name, unit in zip(header, units, strict=False)]
+    kept = [pair for pair in zip(table.lines, table.rows, strict=True) if pair[1] != header]
+    table.lines, table.rows = [line for line, _ in kept], [row for _, row in kept]
+    return header
+
+
+def _delay_column(header: Row, width: int) -> int:
+    found = [at for at, name in enumerate(header) if _DELAY.search(folded(name))]
+    found = [at for at in found if not _DERIVED.search(folded(header[at]))] or found
+    if len(found) == 1 or width == 1:
+        return found[0] if found else 0
+    if found:
+        names = listed(header[at] for at in found)
+        raise InputError(f"several columns may hold the delay ({names}): set `column`")
+    have = f"its columns are {listed(header, 20)}" if header else "it has no header"
+    raise InputError(
+        f"no usable samples: this is no ping log, and no column is named as a delay ({have}). "
+        "Set `column` to its name or number"
+    )
+
+
+def _unit_column(table: Table, header: Row) -> str:
+    for at, name in enumerate(header):
+        if folded(name) in ("unit", "units") and len(units := set(_column(table, at)) - {""}) == 1:
+            return unit_named(units.pop(), SECONDS)
+    return ""
+
+
+def _is_loss(cell: str) -> bool:
+    return is_missing(cell) or bool(_LOST.fullmatch(cell.casefold()))
+
+
+def _delays(table: Table, at: int, name: str, unit: str) -> list[float | None]:
+    cells = _column(table, at)
+    thousands = thousands_mark(cells, table.decimal_comma)
+    delays: list[float | None] = []
+    for line, cell in zip(table.lines, cells, strict=True):
+        try:
+            delay = scaled(cell, SECONDS, unit, thousands)
+            if delay is None and not _is_loss(cell):
+                raise InputError(f"{quoted(cell)} is neither a delay nor a mark of loss")
+            if delay is not None and delay > LONGEST_RTT_S:
+                raise InputError(f"{quoted(cell)} is more than an hour: is the unit right?")
+            if delay is not None and delay < 0 and number(cell) != -1:
+                raise InputError(f"{quoted(cell)} is negative, and only -1 marks a loss")
+        except InputError as error:
+            raise InputError(f"line {line}, {quoted(name)}: {error}") from None
+        delays.append(None if delay is None or delay < 0 else delay)
+    return delays
+
+
+def _durations(table: Table, header: Row, keys: list[str], notes: list[str]) -> list[float]:
+    for at in [at for at, key in enumerate(keys) if _TIME.search(key)][:4]:
+        times = _times(_column(table, at), header[at])
+        steps = [after - before for before, after in pairwise(times)]
+        forward = [step for step in steps if 0 < step < 1e9]
+        # Stamps that are coarser than the probes repeat: spread the probes evenly.
+        if forward and 0 in steps and min(steps) >= 0:
+            steps = forward = [sum(forward) / len(steps)] * len(steps)
+        if 10 * len(forward) >= 9 * len(steps) > 0:
+            usual = statistics.median(forward)
+            notes.append(f"Took the times of the probes from {quoted(header[at])}.")
+            return [step if 0 < step < 1e9 else usual for step in steps] + [usual]
+    notes.append("No column gives the times of the probes: 1 s between them was assumed.")
+    return [1.0] * len(table.rows)
+
+
+def _times(cells: list[str], name: str) -> list[float]:
+    """Seconds, or nothing if the column is not one of times."""
+    values = [value for cell in cells if (value := number(cell)) is not None]
+    if len(values) == len(cells):
+        # A count from 1970 shows its unit by its size.
+        by_size = next((1 / 1000**n for n in (3, 2, 1) if values[0] > 1e8 * 1000**n), 1.0)
+        scale = SECONDS.get(unit_in(name, SECONDS), by_size)
+        return [(value - values[0]) * scale for value in values]
+    try:
+        dated = (cell if cell[4:5] == "-" else "2000-01-01 " + cell.split()[-1] for cell in cells)
+        moments = [datetime.fromisoformat(cell) for cell in dated]
+        return [moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() for moment in moments]
+    except (ValueError, IndexError, OverflowError):
+        return []
+
+
+def _follow_sequence(trace: Trace, cells: list[str], timed: bool) -> None:
+    """Where sequence numbers rise with gaps, the probes in the gaps were lost."""
+    if not all(cell.isdecimal() and len(cell) < 12 for cell in cells):
+        return
+    counts = [after - before for before, after in pairwise(map(int, cells))] + [1]
+    if min(counts) < 1:
+        trace.notes.append(
+            "The sequence numbers do not only rise, so gaps were not taken as losses."
+        )
+        return
+    if sum(counts) > limits.PROBES:
+        raise too_many_probes()
+    rtts: list[float | None] = []
+    durations: list[float] = []
+    for rtt, duration, count in zip(trace.rtts, trace.durations, counts, strict=True):
+        rtts += [rtt] + [None] * (count - 1)
+        durations += [duration / count if timed else duration] * count
+    if gaps := len(rtts) - len(trace.rtts):
+        trace.notes.append(f"Took {counted(gaps, 'probe')} missing from the sequence as lost.")
+    trace.rtts, trace.durations = rtts, durations

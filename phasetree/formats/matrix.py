@@ -1,0 +1,200 @@
+"""Adjacency matrices: whether a table is one, and its network.
+
+An entry that is neither zero, blank nor infinite is a link, and becomes its `weight`.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+from phasetree.errors import InputError
+from phasetree.formats import limits
+from phasetree.formats.cells import Row, Table
+from phasetree.formats.network import Builder, NetworkFile, Value, too_many_links
+from phasetree.formats.quantities import is_missing, number, quantity
+from phasetree.formats.wording import clean, counted, quoted
+
+if TYPE_CHECKING:
+    from phasetree.formats.matlab_values import Matrix
+
+_WORDS = {"true": 1.0, "yes": 1.0, "x": 1.0, "false": 0.0, "no": 0.0}
+_WORDS |= {"inf": 0.0, "infinity": 0.0, "∞": 0.0}
+_TITLE_ROWS = 10
+
+
+class Shape(NamedTuple):
+    """Where a table's matrix lies."""
+
+    top: int  # its first row
+    left: int  # its first column
+    column_names: Row | None
+    row_names: Row | None
+
+
+def shape_of(table: Table, insist: bool) -> Shape | None:
+    """The matrix in a table, or None if it is not one. With `insist`, any square of values is."""
+    rows = table.rows
+    if shape := named_in(table):
+        return shape
+    for top in range(min(_TITLE_ROWS, len(rows))):
+        if all(_entry(cell) is not None for cell in rows[top][1:]) and (
+            len(rows[top]) > 1 or _entry(rows[top][0]) is not None
+        ):
+            return _unnamed(rows, top, insist)
+    return None
+
+
+def named_in(table: Table) -> Shape | None:
+    """The matrix in a table, if it has its nodes' names on both sides."""
+    tops = range(min(_TITLE_ROWS, len(table.rows)))
+    return next(filter(None, (_named(table.rows, top) for top in tops)), None)
+
+
+def _named(rows: list[Row], top: int) -> Shape | None:
+    """Names along the top, and the same names down the side."""
+    size = len(rows) - top - 1
+    if size < 2 or len(rows[top]) not in (size, size + 1):
+        return None
+    across, down = rows[top][-size:], [row[0] for row in rows[top + 1 :]]
+    if len(set(across)) != size or "" in across:
+        return None
+    corner = rows[top][0] if len(rows[top]) > size else ""
+    if set(map(clean, across)) != set(map(clean, down)):
+        # R writes V1, V2 … above rows named 1, 2 …, and an X before a name that is a number.
+        if corner or not all(a[1:] == b for a, b in zip(across, down, strict=True)):
+            return None
+        across = down
+    if number(corner) is not None or (size == 2 and corner and len(rows[top + 1]) < 3):
+        # A number in the corner: names only if what is left looks like a matrix by itself.
+        inner = [row[1:] for row in rows[top + 1 :]]
+        if size < 3 or not _zero_diagonal(inner) or any(len(row) != size for row in inner):
+            return None
+        if not all(_entry(cell) in (0, 1) for row in inner for cell in row):
+            return None
+    if len(rows[top]) == size and max(map(len, rows[top + 1 :])) <= size:
+        return None
+    return Shape(top + 1, 1, across, down)
+
+
+def _unnamed(rows: list[Row], top: int, insist: bool) -> Shape | None:
+    body = rows[top:]
+    size, width = len(body), max(map(len, body))
+    above = rows[top - 1] if top else []
+    if width == size + 1 and (size > 2 or insist) and _entry(body[0][0]) is None:
+        shape = Shape(top, 1, None, [row[0] for row in body])
+    elif width == size:
+        shape = Shape(top, 0, above if len(above) == size == len(set(above)) else None, None)
+    elif width == size - 1 > 2 and len(set(body[0])) == width and _plainly_matrix(body[1:]):
+        return Shape(top + 1, 0, body[0], None)
+    else:
+        if width > 2 and all(_entry(cell) in (0, 1) for row in body for cell in row) and size > 1:
+            raise InputError(
+                f"this looks like an adjacency matrix, but it has {size} rows of {width} values"
+            )
+        return None
+    square = [row[shape.left :] for row in body]
+    if insist or size > 8 or _plainly_matrix(square):
+        return shape
+    if any(_entry(cell) is None for row in square for cell in row):
+        return None
+    pairs = {frozenset(row[:2]) for row in square}
+    whole = all(cell.isdecimal() for row in square for cell in row[:2])
+    if shape.left or not whole or len(pairs) < size or min(map(len, pairs)) < 2:
+        return shape if size > 2 else None
+    if size > 2 and (_zero_diagonal(square) or _symmetric(square)):
+        raise InputError(
+            f"these {size} rows of {size} numbers may be an adjacency matrix or an edge list: "
+            'set `layout` to "matrix" or "edges"'
+        )
+    return None
+
+
+def _entry(cell: str) -> float | None:
+    if cell == "0" or is_missing(cell):
+        return 0.0
+    found = quantity(cell)
+    return found[0] if found else _WORDS.get(cell.casefold())
+
+
+def _at(square: list[Row], i: int, j: int) -> float | None:
+    return _entry(square[i][j]) if j < len(square[i]) else 0.0
+
+
+def _zero_diagonal(square: list[Row]) -> bool:
+    return all(_at(square, i, i) == 0 for i in range(len(square)))
+
+
+def _symmetric(square: list[Row]) -> bool:
+    return all(_at(square, i, j) == _at(square, j, i) for i in range(len(square)) for j in range(i))
+
+
+def _plainly_matrix(square: list[Row]) -> bool:
+    if all(_entry(cell) in (0, 1) for row in square for cell in row):
+        return True
+    return _zero_diagonal(square) and _symmetric(square)
+
+
+def from_table(table: Table, shape: Shape, notes: list[str]) -> NetworkFile:
+    body = table.rows[shape.top :]
+    names = shape.row_names or shape.column_names
+    position = {clean(name): at for at, name in enumerate(names or [])}
+    order = [position[clean(name)] for name in shape.column_names or []] or range(len(body))
+    entries: dict[tuple[int, int], Value] = {}
+    for i, row in enumerate(body):
+        line = table.lines[shape.top + i]
+        if len(row) - shape.left > len(body):
+            raise InputError(f"line {line} has more values than the matrix has rows")
+        if table.spaced and len(row) - shape.left not in (len(body), i, i + 1):
+            raise InputError(f"line {line} has too few values for a matrix of {len(body)} rows")
+        for j, cell in zip(order, row[shape.left :], strict=False):
+            if cell == "0":
+                continue
+            if (value := _entry(cell)) is None:
+                raise InputError(f"line {line}: {quoted(cell)} in the matrix is not a number")
+            if value:
+                entries[i, j] = value if cell.casefold() in _WORDS else cell
+        if len(entries) > 2 * limits.LINKS:
+            raise too_many_links()
+    if title := shape.top - bool(shape.column_names):
+        notes.append(f"Skipped {counted(title, 'line')} of title.")
+    network = _network(f"adjacency matrix ({table.kind})", names, len(body), entries, notes)
+    network.edge_attributes.decimal_comma = table.decimal_comma
+    return network
+
+
+def from_array(values: Matrix, notes: list[str]) -> NetworkFile:
+    linked = (values != 0) & (values < math.inf) & (values > -math.inf)
+    if linked.sum() > 2 * limits.LINKS:
+        raise too_many_links()
+    rows, columns = linked.nonzero()
+    places = zip(rows.tolist(), columns.tolist(), strict=True)
+    entries = dict(zip(places, values[linked].tolist(), strict=True))
+    return _network("adjacency matrix (.npy)", None, len(values), entries, notes)
+
+
+def _network(
+    format: str,
+    names: Row | None,
+    size: int,
+    entries: dict[tuple[int, int], Value],
+    notes: list[str],
+) -> NetworkFile:
+    if names is None:
+        names = [str(node) for node in range(size)]
+        notes.append(f"The matrix has no names, so its nodes are 0 to {size - 1}.")
+    builder = Builder(format, notes)
+    for name in names:
+        builder.node(name)
+    one_way = 0
+    for (i, j), value in entries.items():
+        if i <= j or (j, i) not in entries:
+            builder.edge(names[i], names[j], {"weight": value})
+            one_way += (j, i) not in entries
+        elif quantity(entries[j, i]) != quantity(value):
+            builder.edge_attributes.disputed.add("weight")
+    if one_way:
+        notes.append(
+            f"{counted(one_way, 'link')} on one side of the diagonal only: used both ways."
+        )
+    return builder.finish()

@@ -1,0 +1,68 @@
+"""A table with a row for each node, which gives a network labels, coordinates and other values."""
+
+from collections import Counter
+
+from phasetree.errors import InputError
+from phasetree.formats import limits
+from phasetree.formats.cells import Table
+from phasetree.formats.network import (
+    NetworkFile,
+    checked_name,
+    coordinates_in,
+    labels_in,
+    too_many_nodes,
+)
+from phasetree.formats.wording import clean, counted, folded, listed, quoted
+
+_IDS = ("id", "nodeid", "node", "agent", "bus", "busi", "vertex", "name")
+
+
+def add_to(network: NetworkFile, table: Table) -> None:
+    """Rows name nodes by id or by a unique label. One that no link names becomes a lone node."""
+    wide = [at for at, row in enumerate(table.rows[:20]) if sum(map(bool, row)) > 1] or [0]
+    top = next(
+        (at for at in wide if table.rows and {*map(folded, table.rows[at])} & {*_IDS}), wide[0]
+    )
+    if len(table.rows) < top + 2:
+        raise InputError("a table of nodes needs a header, and a row for each node")
+    header = [clean(name) or f"column {at + 1}" for at, name in enumerate(table.rows[top])]
+    keys = [folded(name) for name in header]
+    key = next((keys.index(name) for name in _IDS if name in keys), 0)
+
+    uses = Counter(network.labels)
+    index = {label: at for at, label in enumerate(network.labels) if uses[label] == 1}
+    index |= {name: at for at, name in enumerate(network.names)}
+    if clean(header[key]) in index and keys[key] not in _IDS:
+        raise InputError("a table of nodes needs a header that names its columns")
+    found, before, seen = network.node_attributes, len(network.names), set()
+    found.decimal_comma = table.decimal_comma
+    columns = [
+        found.find(name) if keys[at] and at != key else None for at, name in enumerate(header)
+    ]
+    for line, row in zip(table.lines[top + 1 :], table.rows[top + 1 :], strict=True):
+        if len(row) > len(header) or len(row) <= key or not row[key]:
+            raise InputError(f"line {line} of the nodes does not fit the header: {listed(row)}")
+        name = checked_name(row[key])
+        node = index.setdefault(name, len(network.names))
+        if node in seen:
+            raise InputError(f"line {line} of the nodes lists {quoted(name)} again")
+        seen.add(node)
+        if node == len(network.names):
+            network.names.append(name)
+        for at, cell in enumerate(row):
+            if at != key and cell:
+                found.columns.setdefault(columns[at] or header[at], {})[node] = cell
+    if len(network.names) > limits.NODES:
+        raise too_many_nodes()
+    if min(seen) >= before:
+        raise InputError(
+            f"no id in the column {quoted(header[key])} of the nodes is one of the network's, "
+            f"which are {listed(network.names[:before], 4)}"
+        )
+
+    notes = [f"Read a table of nodes, with the columns {listed(header)}."]
+    if added := network.names[before:]:
+        notes.append(f"Added {counted(len(added), 'node')} with no link: {listed(added)}.")
+    network.labels = labels_in(found, len(network.names), notes)
+    network.coordinates = coordinates_in(found, network.names, notes)
+    network.notes += [note for note in notes if note not in network.notes]
