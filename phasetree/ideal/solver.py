@@ -114,7 +114,7 @@ class Solver:
         times = np.asarray(times, np.float64)
         count, edge_count = len(self._nodes), len(self._edges)
         rows = max(1, _BLOCK_VALUES // (count + edge_count))
-        attempts = max(2, _WORK_PER_CALL // (count + edge_count + len(self._plants.lines) // 10))
+        attempts = max(2, _WORK_PER_CALL // (50 + count + edge_count + len(self._plants.lines)))
         control, done = self._control, 0
         while done < len(times):
             time = times[done : done + rows].copy()
@@ -216,7 +216,9 @@ class Solver:
         if status == arrays.NO_STEP:
             raise RunError(f"{stopped}: a rate is so large that no step is short enough")
         tried, since = attempts - self._progress[0], self._progress[1]
-        if tried > 20_000 + 200 * len(self._nodes):
+        # A transient under a huge gain takes short steps too, but only so many.
+        transient = 4000 * max(1.0, TOLERANCE / self._control["tolerance"]) ** 0.25
+        if tried > transient + 200 * len(self._edges) * (1 + len(self._law.steps)):
             if t - since < tried * _STALL_STEP_S and not self.min_step:
                 raise RunError(
                     f"{stopped}: its last {tried} steps covered {t - since:.3g} s. Either ω is "
