@@ -10,8 +10,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from phasetree.errors import InputError
+from phasetree.formats import limits
 from phasetree.formats.matlab_source import STRING, Statement, statements
 from phasetree.formats.matlab_values import Matrix, Unknown, Workspace, scalar
+from phasetree.formats.network import too_deep
 from phasetree.formats.wording import quoted
 
 # MATPOWER's column names, in the order in which its idx_ functions return them.
@@ -83,13 +85,7 @@ class _Reader:
                 self.prefix = "" if one_by_one else result[1] + "." if "=" in code else "mpc."
             return self._functions == 1
         if word in _OPENERS:
-            if len(self._blocks) >= 64:
-                raise InputError(f"line {statement.line}: the code is nested too deeply")
-            self._blocks.append(self._truth(code[2:]) if word == "if" else None)
-            if "=" in code.replace("==", "") and word != "if":
-                self.workspace.values.pop(code[len(word) :].split("=")[0].strip(" ("), None)
-            if self._blocks[-1] is None and re.search(r"[^=<>~!]=[^=]", code.split("=", 1)[-1]):
-                self._doubt(statement, "it has a statement on the same line")
+            self._open_block(statement, word)
         elif word in ("else", "elseif") and self._blocks:
             ran = self._blocks[-1]
             self._blocks[-1] = None if ran is None or code != "else" else not ran
@@ -105,6 +101,17 @@ class _Reader:
             except Unknown as error:
                 self._doubt(statement, str(error))
         return True
+
+    def _open_block(self, statement: Statement, word: str) -> None:
+        if len(self._blocks) >= limits.NESTING:
+            raise too_deep()
+        rest = statement.code[len(word) :]
+        self._blocks.append(self._truth(rest) if word == "if" else None)
+        if word.endswith("for"):
+            variable, _, rest = rest.partition("=")
+            self.workspace.values.pop(variable.strip(" ("), None)
+        if re.search(r"[^=<>~!]=[^=]", rest):
+            self._doubt(statement, "it has a statement on the same line")
 
     def _doubt(self, statement: Statement, why: str) -> None:
         code = quoted(" ".join(statement.code[:200].split()))

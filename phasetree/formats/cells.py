@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from phasetree.errors import InputError
 from phasetree.formats import limits
+from phasetree.formats.quantities import quantity
 
 Row = list[str]
 
@@ -17,7 +18,9 @@ _REMARK = re.compile(r'[ \t]#(?: [^",;\t]*+)?$')
 _WORDS = re.compile(r'"([^"]*+)"(?!\S)|(\S+)')
 _WIDE_GAP = re.compile(r"\s{2,}")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d++,\d++(?:[eE][+-]?\d++)?[a-z%]*+")
-_UNIT = re.compile(r"[(\[][^\s()\[\]]{1,7}[)\]]|[mµμun]s|%")
+_UNIT = re.compile(r"[(\[][^\s()\[\]]{1,7}[)\]]|[mµμun]?s|%")
+_DATE = re.compile(r"\d{1,4}[-./]\d\d?[-./]\d{1,4}")
+_TWO_WORD_CELL = re.compile(r"[s%(\[:]")
 _NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _NAMES |= {"  ": "spaces", "": "one column"}
 
@@ -133,19 +136,28 @@ def _cells(line: str, delimiter: str) -> Row:
             for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
         ]
     words = [a or b for a, b in _WORDS.findall(line)] if '"' in line else line.split()
-    if not any(sign in line for sign in "s%(["):
+    if not _TWO_WORD_CELL.search(line):
         return words
     cells: Row = []
-    for word in words:  # `20 ms` and `delay (ms)` are one cell each
-        if len(words) > 1 and cells and _UNIT.fullmatch(word) and _takes_unit(cells[-1], word):
+    for word in words:
+        if cells and _continues(cells, word):
             cells[-1] += " " + word
         else:
             cells.append(word)
     return cells
 
 
-def _takes_unit(cell: str, unit: str) -> bool:
-    return cell[-1:].isalpha() if unit[0] in "([" else cell[-1:].isdigit()
+def _continues(cells: Row, word: str) -> bool:
+    """`20 ms`, `delay (ms)` and a date with its time are one cell each. `1 s` may be a link."""
+    last = cells[-1]
+    if word[2:3] == ":":
+        return bool(_DATE.fullmatch(last))
+    if not _UNIT.fullmatch(word):
+        return False
+    if word[0] in "([":
+        return last[-1:].isalpha()
+    two_nodes = len(cells) == 1 and last.isdigit() and word in ("s", "us", "ns")
+    return last[-1:].isdigit() and quantity(last) is not None and not two_nodes
 
 
 def _delimiter(sample: list[str]) -> str:

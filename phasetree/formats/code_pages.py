@@ -23,12 +23,12 @@ _CENTRAL = ["ąćęłńóśźż", "áčďéěíňóřšťúůýž", "áäčďé�
 _CYRILLIC = ["абвгдеёжзийклмнопрстуфхцчшщъыьэюя", "абвгґдеєжзиіїйклмнопрстуфхцчшщьюя"]
 _ALPHABETS = {
     "cp1252": _WESTERN,
+    "cp1254": ["çğıİöşüâ"],
     "cp1250": _CENTRAL,
     "cp1251": _CYRILLIC,
     "cp850": _WESTERN,
     "cp866": _CYRILLIC,
     "mac_roman": _WESTERN,
-    "cp1254": ["çğıi̇öşüâ"],
     "cp1253": ["αβγδεζηθικλμνξοπρσςτυφχψωάέήίόύώϊϋ"],
     "cp852": _CENTRAL,
 }
@@ -64,10 +64,11 @@ def _cost(data: bytes, page: str) -> float:
         return _wide_cost(word, page)
     letters = [letter for letter in word if not letter.isascii() and letter not in _PUNCTUATION]
     cost = min(
-        sum(2.0 for letter in letters if letter.lower() not in alphabet)
+        sum(2.0 for letter in letters if letter not in alphabet and letter.lower() not in alphabet)
         for alphabet in _ALPHABETS[page]
     )
     cost += sum(2 for letter in letters if not letter.isalpha())
+    cost += "þ" in word[1:]  # Icelandic starts words with it: inside one, it is Turkish ş
     for before, after in pairwise(word):
         if before.isascii() and after.isascii():
             continue

@@ -11,7 +11,7 @@ from itertools import pairwise
 from phasetree.errors import InputError
 from phasetree.formats.cells import Row
 from phasetree.formats.quantities import is_missing, quantity
-from phasetree.formats.wording import folded, listed, quoted
+from phasetree.formats.wording import clean, folded, listed, quoted
 
 # Each pair of words, in any wrapping: "From Bus" and "To Bus", "source_id" and "target_id".
 _ENDS = [
@@ -104,10 +104,10 @@ def find_header(
     first, rest = rows[title], rows[title + 1 :]
     if not rest:
         return title, False
-    if is_text(first):
+    if is_text(first) or first == ["", *map(str, range(max(2, len(first) - 1)))]:  # pandas
         return title, True
-    names = {cell for cell in first[:3] if cell and quantity(cell) is None}
-    if len(names) < 2 or any(cell in names for row in rest for cell in row[:2]):
+    names = {clean(cell) for cell in first[:3] if cell and quantity(cell) is None}
+    if len(names) < 2 or any(clean(cell) in names for row in rest for cell in row[:2]):
         return title, False
     if any(quantity(first[at]) for at in numeric if at < len(first)):
         return title, False

@@ -65,6 +65,8 @@ class _Reader:
         if len(self.path) >= limits.NESTING:
             raise too_deep()
         parent = self.path[-1] if self.path else ""
+        if parent == "nodelabel":
+            self._yed_label("".join(self._text).strip())
         self.path.append(tag)
         self._text.clear()
         if tag == "graph" and parent == "graphml":
@@ -101,14 +103,18 @@ class _Reader:
                 self._open[-1][1][self._keys.get(self._data) or clean(self._data)] = text
         elif tag in ("node", "edge") and parent == "graph":
             self._record(tag, *self._open.pop())
-        elif tag == "nodelabel" and text and self._open:  # yEd
-            self._open[-1][1].setdefault("label", text)
+        elif tag == "nodelabel":
+            self._yed_label(text)
         elif tag == "default" and parent == "key" and text:
             name, scope = self._keys[self._key.get("id", "")], self._key.get("for", "all")
             if scope in ("node", "all"):
                 self.builder.node_attributes.defaults[name] = text
             if scope in ("edge", "all"):
                 self.builder.edge_attributes.defaults[name] = text
+
+    def _yed_label(self, text: str) -> None:
+        if text and self._open:
+            self._open[-1][1].setdefault("label", text)
 
     def _record(self, tag: str, own: dict[str, str], data: dict[str, Value]) -> None:
         for needed in ("id",) if tag == "node" else ("source", "target"):

@@ -98,16 +98,24 @@ def _unnamed(rows: list[Row], top: int, insist: bool) -> Shape | None:
         return shape
     if any(_entry(cell) is None for row in square for cell in row):
         return None
-    pairs = {frozenset(row[:2]) for row in square}
-    whole = all(cell.isdecimal() for row in square for cell in row[:2])
-    if shape.left or not whole or len(pairs) < size or min(map(len, pairs)) < 2:
-        return shape if size > 2 else None
-    if size > 2 and (_zero_diagonal(square) or _symmetric(square)):
+    if shape.left:
+        return shape
+    if size < 3:
+        return None
+    if not (_zero_diagonal(square) or _symmetric(square)):
+        return None if _lists_links(square, 0) or _lists_links(square, 1) else shape
+    if _lists_links(square, 0):
         raise InputError(
             f"these {size} rows of {size} numbers may be an adjacency matrix or an edge list: "
             'set `layout` to "matrix" or "edges"'
         )
-    return None
+    return shape
+
+
+def _lists_links(rows: list[Row], left: int) -> bool:
+    """Whether two columns, from `left`, could be the ends of links."""
+    pairs = [frozenset(row[left : left + 2]) for row in rows]
+    return all(len(pair) == 2 and all(map(str.isdecimal, pair)) for pair in pairs)
 
 
 def _entry(cell: str) -> float | None:
@@ -187,7 +195,7 @@ def _network(
     for name in names:
         builder.node(name)
     one_way = 0
-    for (i, j), value in entries.items():
+    for (i, j), value in sorted(entries.items()):
         if i <= j or (j, i) not in entries:
             builder.edge(names[i], names[j], {"weight": value})
             one_way += (j, i) not in entries

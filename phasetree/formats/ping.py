@@ -94,7 +94,7 @@ def parse(text: str, notes: list[str]) -> Trace:
     )
     reader = _Numbered() if numbered else _InOrder()
     for at, line in enumerate(lines):
-        stamp, line = _unstamped(line[:_LINE_CHARS].strip())
+        stamp, line = _unstamped(" ".join(line[:_LINE_CHARS].split()))
         if line and not line.startswith("#"):
             reader.take(line, stamp, unterminated=at == len(lines) - 1)
 

@@ -34,6 +34,13 @@ class Trace:
         times = [rtt for rtt in self.rtts if rtt is not None]
         return math.fsum(times) / len(times) if times else None
 
+    def one_way(self) -> list[tuple[float, float | None]]:
+        """For one direction: how long each step of the replay lasts, and its delay or None."""
+        return [
+            (duration, None if rtt is None else rtt / 2)
+            for duration, rtt in zip(self.durations, self.rtts, strict=True)
+        ]
+
     def require_samples(self) -> None:
         """Refuse a trace that has no delay to replay."""
         if self.mean_rtt is not None:
