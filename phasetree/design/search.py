@@ -13,14 +13,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from phasetree.design import annealing
-from phasetree.design.stability import gain_limit, is_stable, surely_unstable
+from phasetree.design.screen import surely_unstable
+from phasetree.design.stability import gain_limit, is_stable
 from phasetree.design.statics import Floats, common_frequency
 from phasetree.design.trees import Edge, hang, parts, pointing_down
 
 ALWAYS_EXHAUSTIVE = 7
 _PARENT_CHOICES = 100_000  # ways for each agent to pick a neighbour, of which the trees are some
 _ROOTED_TREES = 20_000  # each costs a stability test
-_BATCH = 256
+_FIRST_BATCH = 16
 
 
 class Found(NamedTuple):
@@ -190,12 +191,14 @@ def _most_stable(
         distinct.setdefault(shape, edges)
     candidates = list(distinct.values())
     best: list[Edge] = []
-    limit = 0.0
-    for first in range(0, len(candidates), _BATCH):
-        batch = candidates[first : first + _BATCH]
+    limit, first, count = 0.0, 0, _FIRST_BATCH
+    while batch := candidates[first : first + count]:
         trips = [[trip[edge] for edge in edges] for edges in batch]
-        hopeless = surely_unstable(batch, trips, limit, reference) if first else [False] * _BATCH
-        for edges, own, skip in zip(batch, trips, hopeless, strict=False):
+        hopeless = (
+            surely_unstable(batch, trips, limit, reference) if first else [False] * len(batch)
+        )
+        for edges, own, skip in zip(batch, trips, hopeless, strict=True):
             if not skip and is_stable(size, edges, 1.0002 * limit, own, 1.0, reference):
                 best, limit = edges, gain_limit(size, edges, own, 1.0, reference)
+        first, count = first + count, min(2 * count, 4096)
     return best

@@ -13,13 +13,16 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from phasetree.design.trees import Edge, hang
+from phasetree.design.trees import Edge, hang, is_forest
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 
 EXACT_AGENTS = 1500
 """A larger tree is judged by the surroundings of its most loaded agents, where trouble starts."""
+
+MESH_AGENTS = 40
+"""Edges that close cycles can be judged up to this many agents."""
 
 _LONGEST = 32.0  # κ times the delay: what is stable here is taken as stable at any delay
 _PATCH_AGENTS, _PATCHES = 300, 4
@@ -73,17 +76,17 @@ def is_stable(
     rate: float,
     reference: int | None = None,
 ) -> bool:
-    """Whether small mismatches die out on this forest. `reference` takes no input."""
-    return _Loop(agents, edges, trips, reference).is_stable(kappa / rate)
+    """Whether small mismatches die out. `reference` takes no input."""
+    return _prepare(agents, edges, trips, reference).is_stable(kappa / rate)
 
 
 def gain_limit(
     agents: int, edges: Sequence[Edge], trips: ArrayLike, rate: float, reference: int | None = None
 ) -> float:
-    """The largest stable gain of this forest at these round trips, to one part in 10,000."""
+    """The largest stable gain at these round trips, to one part in 10,000."""
     if not len(edges):
         return math.inf
-    loop = _Loop(agents, edges, trips, reference)
+    loop = _prepare(agents, edges, trips, reference)
     low = safe_gain(agents, edges, trips, 1.0, elected=False)
     high = 4.0 * low
     while loop.is_stable(high):
@@ -104,7 +107,7 @@ def delay_margin(
     """
     if not len(edges) or kappa <= 0.0:
         return math.inf
-    loop, step = _Loop(agents, edges, 1.0, reference), kappa / rate
+    loop, step = _prepare(agents, edges, 1.0, reference), kappa / rate
     low, high = 0, 1
     while loop.is_stable(step, 2.0 * high):
         if high * step >= _LONGEST:
@@ -116,89 +119,30 @@ def delay_margin(
     return low / rate if low else None
 
 
-def surely_unstable(
-    trees: Sequence[Sequence[Edge]], trips: ArrayLike, step: float, reference: int | None
-) -> list[bool]:
-    """A coarse test of many small trees at once, at the gain hκ = `step`. False proves nothing.
-
-    Each tree lists its edges as (parent, child), from the root down.
-    """
-    ends, trip = np.asarray(trees), np.asarray(trips, float)
-    count, size = len(ends), ends.shape[1] + 1
-    angles = _frequencies(step, size, float(trip.max()), least=48, per_radian=2.0)
-    s = np.expm1(1j * angles) / step
-    values, which = np.unique(trip, return_inverse=True)
-    delays = np.asarray([_delay_factor(angles, value) for value in values])
-    rows, pivots = np.arange(count), np.tile(s, (count, size, 1))
-    for edge in reversed(range(size - 1)):
-        parent, child = ends[:, edge].T
-        y = pivots[rows, child]
-        load = np.where((child == reference)[:, None], 1.0, y / (y + 1.0))
-        pivots[rows, parent] += delays[which.reshape(trip.shape)[:, edge]] * load
-        pivots[rows, child] += 1.0
-    if reference is not None:
-        pivots[:, reference] = s
-    ratios = pivots / s
-    moves = np.angle(ratios[..., 1:] * ratios[..., :-1].conj())
-    turns = np.rint((np.angle(ratios[..., 0]) + moves.sum(axis=2)) / math.pi).sum(axis=1)
-    return list((turns != 0) & (np.abs(moves).max(axis=(1, 2)) < 2.0))
-
-
 def _delay_factor(angles: Floats, trip: float) -> Complexes:
     """z^−trip on the unit circle. A part of a tick is a mix of the whole ticks on either side."""
+    back = -1j * angles
     whole, share = divmod(trip, 1.0)
-    return np.asarray(np.exp(-1j * angles * whole) * (1.0 - share + share * np.exp(-1j * angles)))
+    return np.asarray(np.exp(back * whole) * (1.0 - share + share * np.exp(back)))
 
 
-def _frequencies(
-    step: float, degree: int, trip: float, least: int = 160, per_radian: float = 12.0
-) -> Floats:
+def _frequencies(step: float, degree: int, trip: float) -> Floats:
     """Angles on the unit circle, up to where z − 1 outweighs the coupling and no root can lie."""
     top = 2.0 * math.asin(min(1.0, step * (2.3 * degree + 3.0) / 2.0))
-    count = int(min(max(least, per_radian * trip * top), 8000))
+    count = int(min(max(160, 12.0 * trip * top), 8000))
     return np.linspace(top / count, top, count)
 
 
-# A subtree: its children's shapes, each with its number, and then the round trip of the edge
-# above it and who owns that edge.
-_Shape = tuple[tuple[tuple[int, int], ...], float, str]
-
-
 class _Loop:
-    """A forest prepared for elimination from the leaves up, with equal subtrees taken once."""
+    """The closed loop, whose determinant is a product of pivots."""
 
-    def __init__(
-        self, agents: int, edges: Sequence[Edge], trips: ArrayLike, reference: int | None
-    ) -> None:
-        trip = np.broadcast_to(np.asarray(trips, float), len(edges))
-        if agents > EXACT_AGENTS:
-            agents, edges, trip, reference = _patches(agents, edges, trip, reference)
-        rooted = hang(agents, edges, reference)
-        if len(edges) != agents - rooted.parent.count(-1):
-            raise ValueError("the edges close a cycle")
-        numbers: dict[_Shape, int] = {}
-        below: list[dict[int, int]] = [{} for _ in range(agents)]
-        self.copies: list[int] = []
-        for agent in reversed(rooted.order):
-            if agent == reference:
-                continue
-            edge, children = rooted.edge[agent], tuple(sorted(below[agent].items()))
-            owner = "none" if edge < 0 else "child" if edges[edge][1] == agent else "parent"
-            shape = (children, float(trip[edge]) if edge >= 0 else 0.0, owner)
-            number = numbers.setdefault(shape, len(numbers))
-            if number == len(self.copies):
-                self.copies.append(0)
-            self.copies[number] += 1
-            if edge >= 0:
-                siblings = below[rooted.parent[agent]]
-                siblings[number] = siblings.get(number, 0) + 1
-        self.shapes = list(numbers)
-        self.degree = 1 + max((sum(children.values()) for children in below), default=0)
-        self.longest = float(trip.max(initial=0.0))
+    copies: list[int]  # how often each pivot stands in the product
+    degree: int
+    longest: float
 
     def is_stable(self, step: float, stretch: float = 1.0) -> bool:
         """`step` is hκ, and `stretch` multiplies every round trip."""
-        if step <= 0.0 or not self.shapes:
+        if step <= 0.0 or not self.copies:
             return True
         angles = _frequencies(step, self.degree, self.longest * stretch)
         ratios = self._pivots(angles, step, stretch)
@@ -221,7 +165,46 @@ class _Loop:
         return np.asarray(moves.sum(axis=(1, 2)) + closer)
 
     def _pivots(self, angles: Floats, step: float, stretch: float) -> Complexes:
-        """Each subtree's pivot over s = (z − 1)/hκ, a row each."""
+        """Each pivot over s = (z − 1)/hκ, a row each."""
+        raise NotImplementedError
+
+
+# A subtree: its children's shapes, each with its number, and then the round trip of the edge
+# above it and who owns that edge.
+_Shape = tuple[tuple[tuple[int, int], ...], float, str]
+
+
+class _Forest(_Loop):
+    """A forest prepared for elimination from the leaves up, with equal subtrees taken once."""
+
+    def __init__(
+        self, agents: int, edges: Sequence[Edge], trips: ArrayLike, reference: int | None
+    ) -> None:
+        trip = np.broadcast_to(np.asarray(trips, float), len(edges))
+        if agents > EXACT_AGENTS:
+            agents, edges, trip, reference = _patches(agents, edges, trip, reference)
+        rooted = hang(agents, edges, reference)
+        numbers: dict[_Shape, int] = {}
+        below: list[dict[int, int]] = [{} for _ in range(agents)]
+        self.copies = []
+        for agent in reversed(rooted.order):
+            if agent == reference:
+                continue
+            edge, children = rooted.edge[agent], tuple(sorted(below[agent].items()))
+            owner = "none" if edge < 0 else "child" if edges[edge][1] == agent else "parent"
+            shape = (children, float(trip[edge]) if edge >= 0 else 0.0, owner)
+            number = numbers.setdefault(shape, len(numbers))
+            if number == len(self.copies):
+                self.copies.append(0)
+            self.copies[number] += 1
+            if edge >= 0:
+                siblings = below[rooted.parent[agent]]
+                siblings[number] = siblings.get(number, 0) + 1
+        self.shapes = list(numbers)
+        self.degree = 1 + max((sum(children.values()) for children in below), default=0)
+        self.longest = float(trip.max(initial=0.0))
+
+    def _pivots(self, angles: Floats, step: float, stretch: float) -> Complexes:
         s = np.expm1(1j * angles) / step
         delays: dict[float, Complexes] = {}
         loads = np.empty((len(self.shapes), len(angles)), complex)
@@ -241,6 +224,43 @@ class _Loop:
                 pivots[number] = y + delays[trip]
                 loads[number] = y / pivots[number]
         return np.asarray(pivots / s)
+
+
+class _Mesh(_Loop):
+    """Edges with cycles, by plain elimination. Each direction takes half the round trip."""
+
+    def __init__(
+        self, agents: int, edges: Sequence[Edge], trips: ArrayLike, reference: int | None
+    ) -> None:
+        self.agents, self.edges = agents, edges
+        self.trips = np.broadcast_to(np.asarray(trips, float), len(edges)).tolist()
+        self.moving = [agent for agent in range(agents) if agent != reference]
+        self.copies = [1] * len(self.moving)
+        self.degree = int(np.bincount(np.ravel(edges)).max())
+        self.longest = max(self.trips)
+
+    def _pivots(self, angles: Floats, step: float, stretch: float) -> Complexes:
+        s = np.expm1(1j * angles) / step
+        matrix = np.eye(self.agents)[..., None] * s
+        for (a, b), trip in zip(self.edges, self.trips, strict=True):
+            one_way = _delay_factor(angles, trip * stretch / 2.0)
+            matrix[b, b] += 1.0
+            matrix[a, a] += one_way**2
+            matrix[[a, b], [b, a]] -= one_way
+        matrix = matrix[np.ix_(self.moving, self.moving)]
+        for k in range(len(matrix) - 1):
+            matrix[k + 1 :, k + 1 :] -= matrix[k + 1 :, k, None] * (
+                matrix[k, k + 1 :] / matrix[k, k]
+            )
+        return np.asarray(matrix.diagonal().T / s)
+
+
+def _prepare(agents: int, edges: Sequence[Edge], trips: ArrayLike, reference: int | None) -> _Loop:
+    if is_forest(agents, edges):
+        return _Forest(agents, edges, trips, reference)
+    if agents > MESH_AGENTS:
+        raise ValueError(f"the edges close a cycle, and there are more than {MESH_AGENTS} agents")
+    return _Mesh(agents, edges, trips, reference)
 
 
 def _patches(

@@ -13,29 +13,41 @@ from numpy.typing import ArrayLike, NDArray
 from phasetree.design.trees import Edge, Rooted, hang, parts
 
 Floats = NDArray[np.float64]
+Inverse = Callable[[Floats], Floats]
 
 
 def least_eigenvalue(agents: int, edges: Sequence[Edge], reference: int | None = None) -> float:
     """λ, the least eigenvalue of BᵀB. With a reference, its row is left out of B."""
-    if not edges:
-        return math.inf
     rooted = hang(agents, edges, reference)
+    return slowest_rate(rooted, [1.0] * agents, [1.0] * agents, reference)
+
+
+def slowest_rate(
+    rooted: Rooted, up: Sequence[float], down: Sequence[float], reference: int | None = None
+) -> float:
+    """The rate at which the last disagreement dies in a forest of agents that approach each other.
+
+    Each agent approaches its parent at the rate `up`, and its parent approaches it at `down`.
+    """
     upward = [(agent, rooted.parent[agent]) for agent in reversed(rooted.order)]
+    rates = [up[agent] + down[agent] for agent, parent in upward if parent >= 0]
+    if not rates:
+        return math.inf
     zeros = rooted.parent.count(-1) - (reference is not None)
 
     def exceeds(x: float) -> bool:
-        # Sylvester's law of inertia: BBᵀ − x has a negative pivot for each eigenvalue below x.
-        rest, negative = [-x] * agents, 0
+        # Sylvester's law of inertia: there is a negative pivot for each eigenvalue below x.
+        rest, negative = [-x] * len(upward), 0
         for agent, parent in upward:
             y = rest[agent]
             if parent >= 0:
-                negative += y < -1.0
-                rest[parent] += y / (y + 1.0 or 1e-300)
+                negative += y < -up[agent]
+                rest[parent] += down[agent] * y / (y + up[agent] or 1e-200)
             elif agent != reference:
                 negative += y < 0.0
         return negative > zeros
 
-    low, high = 1.0 / agents**2, 2.5
+    low, high = 1e-3 * min(rates) / len(upward) ** 2, 1.25 * max(rates)
     while high > low * (1.0 + 1e-14):
         middle = math.sqrt(low * high)
         low, high = (low, middle) if exceeds(middle) else (middle, high)
@@ -77,7 +89,7 @@ def paper_gain(agents: int, omega_range: float, least: float, c: float, mu: floa
     return 2.0 * c * (agents - 1) * omega_range / (least * mu**2)
 
 
-def inverse(sigma: Callable[[float], float], reach: float) -> Callable[[Floats], Floats]:
+def inverse(sigma: Callable[[float], float], reach: float) -> Inverse:
     """The least |m| at which σ reaches a value, with the value's sign; NaN if it never does."""
     ms = np.concatenate([[0.0], np.geomspace(1e-12, 1e-2, 400), np.linspace(1e-2, reach, 2000)])
     values = np.maximum.accumulate([0.0, *(sigma(float(m)) for m in ms[1:])])

@@ -44,6 +44,16 @@ def test_the_gain_limit_is_where_a_root_leaves_the_unit_circle(seed):
     assert growth(agents, edges, ages, 1.01 * limit, reference) > 1
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_the_gain_limit_is_right_with_cycles_too(seed):
+    edges = list(nx.connected_watts_strogatz_graph(7, 2 + 2 * (seed % 2), 0.3, seed=seed).edges)
+    ages = [(age, age) for age in random.Random(seed).choices([1, 2, 5], k=len(edges))]
+    reference = 3 if seed > 3 else None
+    limit = gain_limit(7, edges, [sum(age) for age in ages], 1.0, reference)
+    assert growth(7, edges, ages, 0.99 * limit, reference) < 1
+    assert growth(7, edges, ages, 1.01 * limit, reference) > 1
+
+
 @pytest.mark.parametrize("leaves", [2, 4, 9, 3000])
 def test_a_stars_margin_with_short_ticks_is_the_closed_form(leaves):
     exact = math.acos(-1 / leaves) / (2 * 10 * math.sqrt(leaves**2 - 1))

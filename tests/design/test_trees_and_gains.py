@@ -103,9 +103,8 @@ def test_seven_agents_are_searched_in_full_however_many_links_they_have():
     [(4, 6, 20, 2), (5, 7, 20, None), (6, 7, 20, 0), (7, 8, 2, None)],
 )
 def test_the_best_tree_for_the_margin_is_that_of_exhaustive_search(
-    agents, links, longest, reference, monkeypatch
+    agents, links, longest, reference
 ):
-    monkeypatch.setattr(search, "_BATCH", 4)  # so that the coarse test of many trees is used too
     graph, draw = network(agents, links, seed=links), random.Random(links)
     trip = {frozenset(link): draw.randint(2, longest) for link in graph.edges}
 
