@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 
 from phasetree.errors import InputError
 from phasetree.formats import limits
-from phasetree.formats.quantities import quantity
+from phasetree.formats.quantities import SECONDS, quantity
 
 Row = list[str]
 
 _COMMENT = re.compile(r"#(?![ \t]*[,;]|\t|N/A)|%|//")  # a lone # heads a column of row numbers
-_RULE = re.compile(r"[-=_+|:\s]*+")
+_RULE = re.compile(r"[-=_+|:\s]*+|```\w*+\s*+")
 _REMARK = re.compile(r'[ \t]#(?: [^",;\t]*+)?$')
 _WORDS = re.compile(r'"([^"]*+)"(?!\S)|(\S+)')
 _WIDE_GAP = re.compile(r"\s{2,}")
@@ -50,6 +50,19 @@ class Table:
 
     def drop_first(self, count: int) -> None:
         del self.rows[:count], self.lines[:count]
+
+    def take_units(self, header: Row) -> Row:
+        """The header, joined with the row of units under it if there is one."""
+        units = [cell.strip("()[]") for cell in self.rows[0]] if len(self.rows) > 1 else []
+        known = [unit.casefold() in SECONDS or unit == "%" for unit in units]
+        blank = [unit in ("", "-") for unit in units]
+        if not any(known) or not all(a or b for a, b in zip(known, blank, strict=True)):
+            return header
+        self.drop_first(1)
+        units += [""] * len(header)
+        return [
+            f"{name} {unit.strip('-')}".strip() for name, unit in zip(header, units, strict=False)
+        ]
 
     def trim_margin(self) -> None:
         """Drop the empty columns on the left."""

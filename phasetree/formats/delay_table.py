@@ -27,6 +27,7 @@ _DERIVED = re.compile(r"min|max|std|dev|var|jitter")
 _TIME = re.compile(r"time|date|^t(s|ms|us|ns)?$|^zeit|^epoch|^elapsed")
 _SEQUENCE = re.compile(r"(icmp)?seq(uence)?(no|nr|num|number)?")
 _LOSS = re.compile(r"(is|packet)?(lost|loss|dropped|timeout)")
+_SUMMARY = re.compile(r"(grand)?total|sum(me)?|mean|average|avg|median|min|max|std(ev)?|count")
 _LOST = re.compile(r"lost|loss|time[d ]*out|request timed out\.?|drop(ped)?|fail(ed)?|inf|\*|x")
 
 
@@ -121,13 +122,11 @@ def _take_header(table: Table, column: str | int | None, notes: list[str]) -> Ro
     table.drop_first(at + 1)
     if at:
         notes.append(f"Skipped {counted(at, 'line')} of title.")
-    if table.rows and all(not cell or folded(cell) in SECONDS for cell in table.rows[0]):
-        units = table.rows[0] + [""] * len(header)  # a row of units under the names
-        table.drop_first(1)
-        return [f"{name} {unit}".strip() for name, unit in zip(header, units, strict=False)]
     kept = [pair for pair in zip(table.lines, table.rows, strict=True) if pair[1] != header]
+    while kept and _SUMMARY.fullmatch(folded(kept[-1][1][0])):
+        notes.append(f"Skipped line {kept.pop()[0]}, a summary.")
     table.lines, table.rows = [line for line, _ in kept], [row for _, row in kept]
-    return header
+    return table.take_units(header)
 
 
 def _delay_column(header: Row, width: int) -> int:
@@ -187,7 +186,7 @@ def _durations(table: Table, header: Row, keys: list[str], notes: list[str]) -> 
             usual = statistics.median(forward)
             notes.append(f"Took the times of the probes from {quoted(header[at])}.")
             return [step if 0 < step < 1e9 else usual for step in steps] + [usual]
-    notes.append("No column gives the times of the probes: 1 s between them was assumed.")
+    notes.append("No column has rising times for the probes: 1 s between them was assumed.")
     return [1.0] * len(table.rows)
 
 
@@ -197,6 +196,9 @@ def _times(cells: list[str], name: str) -> list[float]:
     if len(values) == len(cells):
         # A count from 1970 shows its unit by its size.
         by_size = next((1 / 1000**n for n in (3, 2, 1) if values[0] > 1e8 * 1000**n), 1.0)
+        # A spreadsheet's dates are days from 1900.
+        if 30_000 < values[0] < 80_000 and values[-1] - values[0] < 1e-3 * (len(values) - 1):
+            by_size = 86_400.0
         scale = SECONDS.get(unit_in(name, SECONDS), by_size)
         return [(value - values[0]) * scale for value in values]
     try:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from phasetree.errors import InputError
-from phasetree.formats.cells import Row
+from phasetree.formats.cells import Row, Table
 from phasetree.formats.quantities import is_missing, quantity
 from phasetree.formats.wording import clean, folded, listed, quoted
 
@@ -66,9 +66,10 @@ def named_ends(row: Row, weak: bool = False) -> tuple[int, int] | None:
 
 
 def find_header(
-    rows: list[Row], header: bool | None, given: Sequence[str | int] | None
+    table: Table, header: bool | None, given: Sequence[str | int] | None
 ) -> tuple[int, bool]:
     """The number of title rows, and whether a header follows them."""
+    rows = table.rows
     wanted = {folded(name) for name in given or () if isinstance(name, str)}
     if header is not False:
         for at, row in enumerate(rows[:_TITLE_ROWS]):
@@ -93,7 +94,9 @@ def find_header(
         if is_text(row) or (
             len(row) != usual and numeric and quantity(row[0]) is None and 0 in numeric
         ):
-            return len(row) != usual or is_text(rows[at + 1])
+            # A header may end in columns that are empty, unless spaces part the cells.
+            fits = len(row) == usual or (len(row) > usual and not table.spaced)
+            return not fits or is_text(rows[at + 1])
         return False
 
     title = 0
@@ -153,6 +156,8 @@ def find_ends(header: Row, rows: list[Row], notes: list[str]) -> tuple[int, int]
     width = max(map(len, rows))
     if width < 2:
         raise InputError("a link needs two columns, and this table has one")
+    if width > 2 and abs(width - len(rows)) <= 3:
+        _refuse_damaged_matrix(header, rows, width)
     if (ends := named_ends(header, weak=True)) and not folded(header[ends[0]]).startswith(_PLAIN):
         return ends
     names = [folded(name) for name in header]
@@ -173,6 +178,27 @@ def find_ends(header: Row, rows: list[Row], notes: list[str]) -> tuple[int, int]
             f"Took columns {left + 1} and {left + 2} as the ends. Set `columns` for others."
         )
     return left, left + 1
+
+
+def _refuse_damaged_matrix(header: Row, rows: list[Row], width: int) -> None:
+    """A table that is nearly a matrix would make a plausible, wrong edge list."""
+    named = {name for name in header if name and quantity(name) is None}
+    down = [{row[at] for row in rows if at < len(row)} for at in {0, 1, width - 1}]
+    side = max(down, key=lambda names: len(names & named))
+    cells = [cell for row in rows for cell in row]
+    if len(side & named) >= 2:
+        odd = listed(sorted(side ^ {*header[1:]}))
+        why = f"its rows and columns differ in their names ({odd}), or those are not first"
+    elif width > 3 and cells.count("0") * 3 >= len(cells) and _mostly_numbers(cells):
+        pairs = {frozenset(row[:2]) for row in rows}
+        if len(pairs) == len(rows) and min(map(len, pairs)) == 2:
+            return
+        why = "it is not a square of numbers"
+    else:
+        return
+    raise InputError(
+        f"this looks like an adjacency matrix, but {why}. If it is an edge list, set `columns`"
+    )
 
 
 def _is_weight(names: list[str], at: int) -> bool:

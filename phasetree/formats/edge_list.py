@@ -20,7 +20,7 @@ def from_table(
     table: Table, header: bool | None, columns: Sequence[str | int] | None, notes: list[str]
 ) -> NetworkFile:
     dictionaries = _take_dictionaries(table)
-    title, has_header = find_header(table.rows, header, columns)
+    title, has_header = find_header(table, header, columns)
     names: Row = table.rows[title] if has_header else []
     table.drop_first(title + has_header)
     if title:
@@ -30,6 +30,7 @@ def from_table(
     if len(table.rows) > limits.LINKS:
         raise too_many_links()
     if has_header:
+        names = table.take_units(names)
         notes.append(f"Read {listed(names)} as the header.")
     elif header is None and len(table.remark) == len(table.rows[0]) and named_ends(table.remark):
         names = table.remark

@@ -25,6 +25,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _XML_DECLARATION = re.compile(rb"""\s*<\?xml[^>]{0,80}encoding\s*=\s*["']([\w.-]{1,40})["']""")
+_COLOUR = re.compile(r"\x1b\[[0-9;]{0,20}[mK]")  # in what was captured from a terminal
+_BINARY = re.compile(r"[\x01-\x08\x0e-\x19]")
+_STRAY = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _NOT_CHARACTER_SETS = ("idna", "punycode", "unicode-escape", "raw-unicode-escape", "undefined")
 
 
@@ -99,8 +102,13 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
     text = _decode_as(data, known) if known else _decode_unknown(data, notes)
     # Files joined end to end have a mark in the middle, and DOS ended a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\0\x1a")
+    if "\x1b" in text:
+        text = _COLOUR.sub("", text)
     if "\0" in text:
-        raise InputError("this is not a text file, or it mixes encodings: it holds zero bytes")
+        if _BINARY.search(text):
+            raise InputError("this is not a text file")
+        notes.append("Ignored zero bytes in the text.")
+        text = text.replace("\0", "")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text
@@ -109,7 +117,9 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
 def _unmarked_utf16(data: bytes) -> str | None:
     head = data[:4096].rstrip(b"\0")
     even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) * 10 <= len(head) or min(even, odd) * 3 > max(even, odd):
+    # Each ASCII character has a zero byte, always on the same side: at least the line ends do.
+    common = max(even, odd) * 10 > len(head) or max(even, odd) >= head.count(b"\n") > 1
+    if not common or min(even, odd) * 3 > max(even, odd):
         return None
     return "utf-16-le" if odd > even else "utf-16-be"
 
@@ -141,6 +151,12 @@ def _decode_unknown(data: bytes, notes: list[str]) -> str:
                 return _decode_as(data, declared[1].decode())
         except InputError:
             pass  # editors save in another encoding and leave the declaration as it was
+
+    mixed = data.decode("utf-8", "surrogateescape")
+    sound = data.decode("utf-8", "ignore")
+    if len(sound) - len(sound.encode("ascii", "ignore")) >= 2 * (len(mixed) - len(sound)):
+        notes.append("The file is UTF-8 but for a few bytes, which were read as cp1252.")
+        return mixed.translate(_STRAY)
 
     from phasetree.formats.code_pages import likeliest
 

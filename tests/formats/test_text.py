@@ -50,6 +50,11 @@ def test_a_code_page_is_guessed_and_the_guess_is_told(saved, page, names):
     assert "`encoding`" in notes[0]
 
 
+def test_stray_bytes_do_not_spoil_the_rest(saved):
+    assert read_text(saved(TEXT.encode() + b"caf\xe9\n")) == TEXT + "café\n"
+    assert read_text(saved("1 2\0\n\x1b[32m2 3\x1b[0m\n")) == "1 2\n2 3\n"
+
+
 def test_a_given_encoding_outranks_the_guess(saved):
     assert read_text(saved("שלום".encode("cp1255")), encoding="cp1255") == "שלום"
 

@@ -139,6 +139,7 @@ def test_no_usable_samples(trace, text, cause):
         "rtt\n10 ms\ntimeout\n0.0305 s\n",
         "sent(ms) back(ms) delay(ms) cell\n0 10 10 5E4 \n50 - NaN 5C \n99 130 30.5 5C \n",
         "Delay on the roof link\n\nZeit;RTT in µs\n0;10000\n1;\n2;30500,0\n",
+        "n,rtt_ms\n1,10\n2,\n3,30.5\nTotal,40.5\nMean,20.25\n",
         "seq,RTT_ms\n7,10\n9,30.5\n",
         "t,rtt,lost\ns,ms,\n0,10,0\n1,0,1\n2,30.5,0\n",
         "# t delay_ms\n0 10\n1 *\n2 30.5\n",
@@ -172,6 +173,7 @@ def test_an_ambiguity_names_the_key_that_settles_it(probes, text, options, key):
         ("0", "0.1", "0.4"),
         ("1700000000000", "1700000000100", "1700000000400"),
         ("2026-03-02T10:00:00.9Z", "2026-03-02T10:00:01Z", "2026-03-02T10:00:01.3Z"),
+        tuple(repr(46_000 + seconds / 86_400) for seconds in (0, 0.1, 0.4)),
         ("10:00:00.0", "10:00:00.1", "10:00:00.4"),
     ],
 )
