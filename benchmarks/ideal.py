@@ -64,14 +64,15 @@ def beside_scipy(repeats: int, budget_s: float) -> None:
             cost, got_to = scipy_cost(case, options, budget_s)
             theirs.append(cost)
             reached = min(reached, got_to)
-        early = times[times <= min(reached, 0.1)]
+        early = np.linspace(0, min(reached, 0.1), 11)
+        exact_early = solve(system, early, Accuracy(1e-13)).theta
         rough, _ = reference.simulate(*case, early, **options)
         print(f"  SciPy RK45 at {name}, which reached t = {reached:.3g} s")
         print(f"    CPU s per model s: ideal {summary(ours)}, SciPy {summary(theirs)}")
         print(f"    times faster: {summary([b / a for a, b in zip(ours, theirs, strict=True)])}")
         print(
             f"    error in rad: ideal {largest_error(theta, exact):.1e} over {DURATION_S} s, SciPy "
-            f"{largest_error(rough, exact[: len(early)]):.1e} over the first {early[-1]:g} s"
+            f"{largest_error(rough, exact_early):.1e} over the first {early[-1]:.2g} s"
         )
 
 

@@ -6,7 +6,7 @@ An edge's *stair* says where on the staircase it is: 2k on the level below step 
 step k itself, where the mismatch is held and σ takes any value between the two levels.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +26,12 @@ class Graph(NamedTuple):
     head: Integers
     parent: Integers  # for each edge of the forest
     child: Integers
+    way: Floats  # 1 where the child is the head, else −1
+    roots: Integers
+
+
+# On a level the two heights are equal, and on a step the two ends.
+STAIR = np.dtype([(name, np.float64) for name in ("left", "right", "bottom", "top")])
 
 
 class Law(NamedTuple):
@@ -35,8 +41,7 @@ class Law(NamedTuple):
     reach: float  # π + δ
     knots: Floats  # σ less its staircase, in cubic pieces; the last knot is infinite
     cubics: Floats
-    steps: Floats  # where the staircase steps
-    levels: Floats  # its value below each step, then above the last
+    stairs: NDArray[Any]  # of STAIR, from the left
 
 
 class Plants(NamedTuple):
@@ -62,31 +67,68 @@ GENERATOR = np.dtype(
 # A line pulls with along·sin(θ_i − θ_j) + across·cos(θ_i − θ_j).
 LINE = np.dtype([("far", np.int64), ("along", np.float64), ("across", np.float64)])
 
-NODE = np.dtype(
-    [
-        (name, np.float64)
-        for name in (
-            *("theta", "state"),  # at the start of the step; state is a second-order plant's ω
-            *("omega_start", "state_rate_start"),
-            *("moved", "state_moved", "omega", "state_rate"),  # along one row of substeps
-            *("mass", "load", "x"),  # the implicit substep, which moves θ by x
-            *("change", "state_change", "error", "state_error"),  # extrapolated over the rows
-            *("speed_start", "speed_end", "omega_end", "moved_first_row"),
-        )
-    ]
-    + [("turn", np.int64)]
-)
-EDGE = np.dtype(
-    [
-        (name, np.float64)
-        for name in (
-            *("m", "sigma", "rest_start", "slope"),  # at the start of the step
-            *("m_row", "sigma_row", "rest", "m_next"),  # along one row of substeps
-            *("m_change", "sigma_end"),  # extrapolated over the rows
-        )
-    ]
-    + [(name, np.int64) for name in ("q", "stair", "stair_row", "piece")]
-)
+
+class Nodes(NamedTuple):
+    """An array for each quantity, so that a pass over a large tree reads only what it uses."""
+
+    # At the start of the step. The state is a second-order plant's ω.
+    theta: Floats
+    state: Floats
+    omega_start: Floats
+    state_rate_start: Floats
+    # Along one row of substeps.
+    moved: Floats
+    state_moved: Floats
+    omega: Floats
+    state_rate: Floats
+    # In one substep, which moves θ by x.
+    mass: Floats
+    load: Floats
+    x: Floats
+    # Extrapolated over the rows.
+    change: Floats
+    state_change: Floats
+    error: Floats
+    state_error: Floats
+    speed_start: Floats
+    speed_end: Floats
+    omega_end: Floats
+    moved_first_row: Floats
+    turn: Integers  # ±1 if the oscillator wrapped in the step
+
+
+class Edges(NamedTuple):
+    """Likewise for the edges."""
+
+    # At the start of the step.
+    m: Floats
+    sigma: Floats
+    rest_start: Floats
+    slope: Floats
+    # Along one row of substeps.
+    m_row: Floats
+    sigma_row: Floats
+    rest: Floats
+    m_next: Floats
+    # Extrapolated over the rows.
+    m_change: Floats
+    sigma_end: Floats
+    q: Integers
+    stair: Integers
+    stair_row: Integers
+    piece: Integers  # of σ, where the edge was last
+
+
+Table = TypeVar("Table", Nodes, Edges)
+
+
+def zeros(table: type[Table], count: int) -> Table:
+    """Nodes or Edges, with every value 0."""
+    kinds = table.__annotations__.values()
+    columns: list[Any] = [np.zeros(count, np.int64 if k == Integers else float) for k in kinds]
+    return table(*columns)
+
+
 JUMP = np.dtype(
     [
         ("time", np.float64),

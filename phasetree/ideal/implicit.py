@@ -7,127 +7,100 @@ forest, a guess of every edge's stair makes it linear and one pass up and one do
 that prove wrong are moved. Chords are relaxed one by one between such solves.
 """
 
-from typing import Any
-
-from phasetree.ideal.arrays import Graph, Law
+from phasetree.ideal.arrays import Edges, Graph, Law, Nodes
 from phasetree.ideal.compiled import kernel
 
 _ROUNDING = 4e-15
-_BOLD_ROUNDS = 8
+_BOLD_GUESSES = 8
 
 
 @kernel
-def substep(graph: Graph, law: Law, nodes: Any, edges: Any, h: float, precision: float) -> bool:
+def substep(graph: Graph, law: Law, nodes: Nodes, edges: Edges, h: float, precision: float) -> bool:
     """Set each node's x and each edge's m_next, sigma_row and stair_row. False if none is found."""
-    a = h * law.kappa
-    for _ in range(1000 + 100 * len(nodes)):
-        settled = False
-        for attempt in range(100 + len(nodes)):
-            _solve_forest(graph, law, nodes, edges, h)
-            settled = _move_stairs(graph, law, nodes, edges, a, attempt)
-            if settled:
-                break
-        if not settled:
-            return False
-        if len(graph.child) == len(edges):
+    a, count = h * law.kappa, len(nodes.x)
+    relaxed, guess = len(graph.child) == len(edges.m), 0
+    for _ in range(1000 + 100 * count):
+        if not _solve_forest(graph, law, nodes, edges, h, guess):
+            guess += 1
+            if guess > 100 + count:
+                return False
+        elif relaxed:
+            for e in range(len(graph.child), len(edges.m)):
+                edges.m_next[e] = edges.m_row[e] + nodes.x[graph.head[e]] - nodes.x[graph.tail[e]]
             return True
-        if _relax_chords(graph, law, nodes, edges, a) <= min(precision, 1e-8 * a) + _ROUNDING:
-            _solve_forest(graph, law, nodes, edges, h)
-            for e in range(len(graph.child), len(edges)):
-                edges[e].m_next = edges[e].m_row + nodes[graph.head[e]].x - nodes[graph.tail[e]].x
-            return True
+        else:
+            move = _relax_chords(graph, law, nodes, edges, a)
+            relaxed, guess = move <= min(precision, 1e-8 * a) + _ROUNDING, 0
     return False
 
 
 @kernel
-def _solve_forest(graph: Graph, law: Law, nodes: Any, edges: Any, h: float) -> None:
-    """With the stairs as guessed, a subtree obeys mass·x = load − what its parent's edge takes."""
+def _solve_forest(graph: Graph, law: Law, nodes: Nodes, edges: Edges, h: float, guess: int) -> bool:
+    """Solve with the stairs as guessed, and move each edge that left its own. True if none did.
+
+    A subtree obeys mass·x = load − what the edge to its parent takes. Whether an edge is held is
+    a factor of 0 or 1, not a branch: on a large tree no processor could predict it.
+    """
     a, forest = h * law.kappa, len(graph.child)
-    for i in range(len(nodes)):
-        nodes[i].mass = 1.0
-        nodes[i].load = h * nodes[i].omega
-    for e in range(forest, len(edges)):
-        nodes[graph.tail[e]].load += a * edges[e].sigma_row
-        nodes[graph.head[e]].load -= a * edges[e].sigma_row
+    mass, load, x = nodes.mass, nodes.load, nodes.x
+    for i in range(len(x)):
+        mass[i], load[i] = 1.0, h * nodes.omega[i]
+    for e in range(forest, len(edges.m)):
+        load[graph.tail[e]] += a * edges.sigma_row[e]
+        load[graph.head[e]] -= a * edges.sigma_row[e]
     for e in range(forest - 1, -1, -1):
-        edge, parent, child = edges[e], nodes[graph.parent[e]], nodes[graph.child[e]]
-        way = 1.0 if graph.child[e] == graph.head[e] else -1.0
-        k = edge.stair_row >> 1
-        if edge.stair_row & 1:
-            parent.mass += child.mass
-            parent.load += child.load - child.mass * way * (law.steps[k] - edge.m_row)
-        else:
-            taken = way * a * (edge.rest + law.levels[k])
-            share = a * edge.slope / (child.mass + a * edge.slope)
-            parent.mass += share * child.mass
-            parent.load += taken + share * (child.load - taken)
-    for i in range(len(nodes)):
-        nodes[i].x = nodes[i].load / nodes[i].mass  # right for the roots; the rest follow
+        parent, child, way = graph.parent[e], graph.child[e], graph.way[e]
+        stair, held = law.stairs[edges.stair_row[e]], float(edges.stair_row[e] & 1)
+        share = max(held, a * edges.slope[e] / (mass[child] + a * edges.slope[e]))
+        taken = way * a * (edges.rest[e] + stair.bottom)
+        closing = way * held * (stair.left - edges.m_row[e])
+        mass[parent] += share * mass[child]
+        load[parent] += (1 - share) * taken + share * (load[child] - mass[child] * closing)
+    for root in graph.roots:
+        x[root] = load[root] / mass[root]
+    settled, per_a = True, 1 / a if a else 0.0
+    slack = 1e-12 * law.stairs[len(law.stairs) - 1].top
     for e in range(forest):
-        edge, parent, child = edges[e], nodes[graph.parent[e]], nodes[graph.child[e]]
-        way = 1.0 if graph.child[e] == graph.head[e] else -1.0
-        k = edge.stair_row >> 1
-        if edge.stair_row & 1:
-            edge.m_next = law.steps[k]
-            child.x = parent.x + way * (law.steps[k] - edge.m_row)
-            edge.sigma_row = way * (child.load - child.mass * child.x) / a
-        else:
-            sigma = edge.rest + law.levels[k]
-            free = way * (child.load - child.mass * parent.x) - a * sigma
-            opening = free / (child.mass + a * edge.slope)
-            edge.m_next = edge.m_row + opening
-            child.x = parent.x + way * opening
-            edge.sigma_row = sigma + edge.slope * opening
-
-
-@kernel
-def _move_stairs(graph: Graph, law: Law, nodes: Any, edges: Any, a: float, attempt: int) -> bool:
-    """Move each edge that left its stair to the next one. True if none did."""
-    settled = True
-    for e in range(len(graph.child) if len(law.steps) else 0):
-        edge, k, move = edges[e], edges[e].stair_row >> 1, 0
-        if edge.stair_row & 1:
-            level = edge.sigma_row - edge.rest - edge.slope * (edge.m_next - edge.m_row)
-            rounding = 1e-12 * law.levels[-1] + _ROUNDING * abs(nodes[graph.child[e]].load) / a
-            move = (level > law.levels[k + 1] + rounding) - (level < law.levels[k] - rounding)
-        elif k < len(law.steps) and edge.m_next > law.steps[k]:
-            move = 1
-        elif k > 0 and edge.m_next < law.steps[k - 1]:
-            move = -1
-        if move:
+        parent, child, way = graph.parent[e], graph.child[e], graph.way[e]
+        stair, held = law.stairs[edges.stair_row[e]], float(edges.stair_row[e] & 1)
+        sigma, give = edges.rest[e] + stair.bottom, mass[child] + a * edges.slope[e]
+        free = way * (load[child] - mass[child] * x[parent]) - a * sigma
+        opening = held * (stair.left - edges.m_row[e]) + (1 - held) / give * free
+        climb = held * (free - give * opening) * per_a  # how far up its step a held edge is
+        x[child] = x[parent] + way * opening
+        edges.m_next[e] = m = held * stair.left + (1 - held) * (edges.m_row[e] + opening)
+        edges.sigma_row[e] = sigma + climb + edges.slope[e] * opening
+        rounding = slack + _ROUNDING * abs(load[child]) * per_a
+        up = (m > stair.right) | (climb > stair.top - stair.bottom + rounding)
+        if up | (m < stair.left) | (climb < -rounding):
             settled = False
             # Moving all at once can go round in a circle; a changing half of them cannot for long.
-            if attempt < _BOLD_ROUNDS or ((e + 1) * (attempt + 7919) * 2654435761 >> 20) & 1:
-                edge.stair_row += move
+            if guess < _BOLD_GUESSES or ((e + 1) * (guess + 7919) * 2654435761 >> 20) & 1:
+                moved = edges.stair_row[e] + (1 if up else -1)
+                edges.stair_row[e] = max(0, min(len(law.stairs) - 1, moved))
     return settled
 
 
 @kernel
-def _relax_chords(graph: Graph, law: Law, nodes: Any, edges: Any, a: float) -> float:
+def _relax_chords(graph: Graph, law: Law, nodes: Nodes, edges: Edges, a: float) -> float:
     """Solve each chord as if all other edges kept their σ. Returns the largest move, in rad."""
-    largest = 0.0
-    for e in range(len(graph.child), len(edges)):
-        edge, tail, head = edges[e], nodes[graph.tail[e]], nodes[graph.head[e]]
-        # The chord opens by (free − 2a·staircase) / give.
-        free = head.x - tail.x + 2 * a * (edge.sigma_row - edge.rest)
-        give = 1 + 2 * a * edge.slope
-        k = edge.stair_row >> 1
-        while k > 0 and free - give * (law.steps[k - 1] - edge.m_row) < 2 * a * law.levels[k]:
+    largest, last = 0.0, len(law.stairs) - 1
+    for e in range(len(graph.child), len(edges.m)):
+        tail, head, give = graph.tail[e], graph.head[e], 1 + 2 * a * edges.slope[e]
+        free = nodes.x[head] - nodes.x[tail] + 2 * a * (edges.sigma_row[e] - edges.rest[e])
+        # The point (m, level) of the staircase must lie on give·m + 2a·level = aim.
+        aim, k = free + give * edges.m_row[e], edges.stair_row[e]
+        while k > 0 and aim < give * law.stairs[k].left + 2 * a * law.stairs[k].bottom:
             k -= 1
-        level, edge.stair_row = law.levels[k], 2 * k
-        while k < len(law.steps):
-            holding = (free - give * (law.steps[k] - edge.m_row)) / (2 * a)
-            if holding < law.levels[k]:
-                break
-            if holding <= law.levels[k + 1]:
-                level, edge.stair_row = holding, 2 * k + 1
-                break
+        while k < last and aim > give * law.stairs[k].right + 2 * a * law.stairs[k].top:
             k += 1
-            level, edge.stair_row = law.levels[k], 2 * k
-        sigma = edge.rest + level + edge.slope * (free - 2 * a * level) / give
-        move = a * (sigma - edge.sigma_row)
-        tail.x += move
-        head.x -= move
-        edge.sigma_row = sigma
+        level = law.stairs[k].bottom
+        if k & 1:
+            level = (free - give * (law.stairs[k].left - edges.m_row[e])) / (2 * a)
+        sigma = edges.rest[e] + level + edges.slope[e] * (free - 2 * a * level) / give
+        move = a * (sigma - edges.sigma_row[e])
+        nodes.x[tail] += move
+        nodes.x[head] -= move
+        edges.sigma_row[e], edges.stair_row[e] = sigma, k
         largest = max(largest, abs(move))
     return largest

@@ -8,7 +8,7 @@ edges and leaves each m untouched, to the last bit.
 import math
 from typing import Any
 
-from phasetree.ideal.arrays import EDGE_JUMP, WRAP, Graph, Law
+from phasetree.ideal.arrays import EDGE_JUMP, WRAP, Edges, Graph, Law, Nodes
 from phasetree.ideal.compiled import kernel
 from phasetree.ideal.step import rest_of_sigma
 
@@ -18,62 +18,60 @@ _LOOKS = 8
 
 @kernel
 def first_change_of_flow(
-    graph: Graph, law: Law, nodes: Any, edges: Any, h: float, wraps_matter: bool
+    graph: Graph, law: Law, nodes: Nodes, edges: Edges, h: float, wraps_matter: bool
 ) -> float:
     """The share of the step at which the first jump comes that changes a rate, or NEVER."""
     first = NEVER
-    for e in range(len(edges)):
+    for e in range(len(edges.m)):
         first = min(first, _edge_crossing(graph, law, nodes, edges, e, h)[0])
-    for i in range(len(nodes) if wraps_matter else 0):
-        first = min(first, _node_crossing(law, nodes[i], h)[0])
+    for i in range(len(nodes.x) if wraps_matter else 0):
+        first = min(first, _node_crossing(law, nodes, i, h)[0])
     return first
 
 
 @kernel
 def commit(
-    graph: Graph, law: Law, nodes: Any, edges: Any, control: Any, jumps: Any, h: float
+    graph: Graph, law: Law, nodes: Nodes, edges: Edges, control: Any, jumps: Any, h: float
 ) -> None:
     """Apply the step and the jumps within it, and note those in ``jumps``, in no order."""
-    for e in range(len(edges)):
-        edge = edges[e]
+    for e in range(len(edges.m)):
         share, side = _edge_crossing(graph, law, nodes, edges, e, h)
-        edge.m += edge.m_change
-        edge.sigma, edge.stair = edge.sigma_end, edge.stair_row
-        if edge.stair & 1 and e < len(graph.child):
-            edge.m = law.steps[edge.stair >> 1]
+        edges.m[e] += edges.m_change[e]
+        edges.sigma[e], edges.stair[e] = edges.sigma_end[e], edges.stair_row[e]
+        if edges.stair[e] & 1 and e < len(graph.child):
+            edges.m[e] = law.stairs[edges.stair[e]].left
         if share != NEVER:
             _note(control, jumps, control.t + share * h, EDGE_JUMP, e, side * law.reach)
-            edge.q -= side
-            edge.m -= side * math.tau
-            _find_stair(law, edge)
-    for i in range(len(nodes)):
-        node = nodes[i]
-        share, side = _node_crossing(law, node, h)
-        node.theta += node.change
-        node.state += node.state_change
-        node.turn = side
+            edges.q[e] -= side
+            edges.m[e] -= side * math.tau
+            _find_stair(law, edges, e)
+    for i in range(len(nodes.x)):
+        share, side = _node_crossing(law, nodes, i, h)
+        nodes.theta[i] += nodes.change[i]
+        nodes.state[i] += nodes.state_change[i]
+        nodes.turn[i] = side
         if share != NEVER:
             _note(control, jumps, control.t + share * h, WRAP, i, side * law.reach)
-            node.theta -= side * math.tau
-    for e in range(len(edges)):
-        edge, tail, head = edges[e], nodes[graph.tail[e]], nodes[graph.head[e]]
-        edge.q += head.turn - tail.turn
+            nodes.theta[i] -= side * math.tau
+    for e in range(len(edges.m)):
+        tail, head = graph.tail[e], graph.head[e]
+        edges.q[e] += nodes.turn[head] - nodes.turn[tail]
         # The forest's mismatches are the state and θ follows, so rounding cannot part the two.
         if e >= len(graph.child):
-            edge.m = head.theta - tail.theta + math.tau * edge.q
-        elif graph.child[e] == graph.head[e]:
-            head.theta = tail.theta + (edge.m - math.tau * edge.q)
+            edges.m[e] = nodes.theta[head] - nodes.theta[tail] + math.tau * edges.q[e]
+        elif graph.way[e] > 0:
+            nodes.theta[head] = nodes.theta[tail] + (edges.m[e] - math.tau * edges.q[e])
         else:
-            tail.theta = head.theta - (edge.m - math.tau * edge.q)
+            nodes.theta[tail] = nodes.theta[head] - (edges.m[e] - math.tau * edges.q[e])
 
 
 @kernel
-def _find_stair(law: Law, edge: Any) -> None:
+def _find_stair(law: Law, edges: Edges, e: int) -> None:
     k = 0
-    while k < len(law.steps) and law.steps[k] < edge.m:
-        k += 1
-    edge.stair = 2 * k
-    edge.sigma = rest_of_sigma(law, edge, edge.m)[0] + law.levels[k]
+    while law.stairs[k].right < edges.m[e]:
+        k += 2
+    edges.stair[e] = k
+    edges.sigma[e] = rest_of_sigma(law, edges, e, edges.m[e])[0] + law.stairs[k].top
 
 
 @kernel
@@ -85,17 +83,22 @@ def _note(control: Any, jumps: Any, t: float, kind: int, index: int, before: flo
 
 
 @kernel
-def _node_crossing(law: Law, node: Any, h: float) -> tuple[float, int]:
-    return _crossing(node.theta, node.change, h * node.speed_start, h * node.speed_end, law.reach)
+def _node_crossing(law: Law, nodes: Nodes, i: int, h: float) -> tuple[float, int]:
+    return _crossing(
+        nodes.theta[i], nodes.change[i], h * nodes.speed_start[i], h * nodes.speed_end[i], law.reach
+    )
 
 
 @kernel
 def _edge_crossing(
-    graph: Graph, law: Law, nodes: Any, edges: Any, e: int, h: float
+    graph: Graph, law: Law, nodes: Nodes, edges: Edges, e: int, h: float
 ) -> tuple[float, int]:
-    tail, head = nodes[graph.tail[e]], nodes[graph.head[e]]
-    first, last = head.speed_start - tail.speed_start, head.speed_end - tail.speed_end
-    return _crossing(edges[e].m, edges[e].m_change, h * first, h * last, law.reach)
+    tail, head = graph.tail[e], graph.head[e]
+    first, last = (
+        nodes.speed_start[head] - nodes.speed_start[tail],
+        nodes.speed_end[head] - nodes.speed_end[tail],
+    )
+    return _crossing(edges.m[e], edges.m_change[e], h * first, h * last, law.reach)
 
 
 @kernel

@@ -14,8 +14,10 @@ from phasetree.ideal.arrays import (
     CALLBACK_FAILED,
     NO_STEP,
     PAUSED,
+    Edges,
     Graph,
     Law,
+    Nodes,
     Plants,
     Samples,
 )
@@ -33,8 +35,8 @@ def march(
     law: Law,
     plants: Plants,
     ask: Callable[[], None],
-    nodes: Any,
-    edges: Any,
+    nodes: Nodes,
+    edges: Edges,
     controls: Any,
     samples: Samples,
     jumps: Any,
@@ -45,7 +47,7 @@ def march(
     for _ in range(attempts):
         if control.samples == len(samples.time):
             break
-        if control.jumps + len(nodes) + len(edges) > len(jumps):
+        if control.jumps + len(nodes.x) + len(edges.m) > len(jumps):
             break
         t, stop = control.t, samples.time[control.samples]
         if t >= stop:
@@ -62,7 +64,7 @@ def march(
         must = min(h, wanted) <= least
         control.attempts += 1
         error, switch = try_step(graph, law, plants, ask, nodes, edges, control, h, must)
-        if plants.kind == CALLBACK and not plants.asked[len(nodes) + 1]:
+        if plants.kind == CALLBACK and not plants.asked[len(nodes.x) + 1]:
             return CALLBACK_FAILED
         if error > control.tolerance and not must:
             if switch and not control.h_resume:
@@ -100,19 +102,19 @@ def _choose_next(control: Any, h: float, wanted: float, error: float, passed_eve
 
 
 @kernel
-def _moves_are_short(nodes: Any, edges: Any) -> bool:
+def _moves_are_short(nodes: Nodes, edges: Edges) -> bool:
     """False too if a move is not a number."""
     short = True
-    for i in range(len(nodes)):
-        short &= abs(nodes[i].change) <= _LONGEST_MOVE and math.isfinite(nodes[i].state_change)
-    for e in range(len(edges)):
-        short &= abs(edges[e].m_change) <= _LONGEST_MOVE
+    for i in range(len(nodes.x)):
+        short &= abs(nodes.change[i]) <= _LONGEST_MOVE and math.isfinite(nodes.state_change[i])
+    for e in range(len(edges.m)):
+        short &= abs(edges.m_change[e]) <= _LONGEST_MOVE
     return short
 
 
 @kernel
-def _take_sample(nodes: Any, edges: Any, samples: Samples, row: int) -> None:
-    for i in range(len(nodes)):
-        samples.theta[row, i] = nodes[i].theta
-    for e in range(len(edges)):
-        samples.q[row, e], samples.sigma[row, e] = edges[e].q, edges[e].sigma
+def _take_sample(nodes: Nodes, edges: Edges, samples: Samples, row: int) -> None:
+    for i in range(len(nodes.x)):
+        samples.theta[row, i] = nodes.theta[i]
+    for e in range(len(edges.m)):
+        samples.q[row, e], samples.sigma[row, e] = edges.q[e], edges.sigma[e]

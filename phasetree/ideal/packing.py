@@ -16,6 +16,7 @@ from phasetree.ideal.curve import Curve
 Spec = Mapping[str, Any]
 Frequencies = Callable[[float, Floats], Floats]
 
+_FAR = 1e300  # where the outer levels end: finite, so that 0 times it is 0
 _UFUNCS: dict[str, Callable[..., Any]] = {
     "+": np.add,
     "-": np.subtract,
@@ -55,28 +56,40 @@ def pack_graph(count: int, pairs: Integers) -> tuple[Graph, Integers]:
         children += queue[1:]
     tree, child = np.array(forest, np.int64), np.array(children, np.int64)
     order = np.concatenate([tree, np.setdiff1d(np.arange(len(pairs)), tree)])
-    return Graph(pairs[order, 0], pairs[order, 1], pairs[tree].sum(axis=1) - child, child), order
+    graph = Graph(
+        tail=pairs[order, 0],
+        head=pairs[order, 1],
+        parent=pairs[tree].sum(axis=1) - child,
+        child=child,
+        way=np.where(pairs[tree, 1] == child, 1.0, -1.0),
+        roots=np.setdiff1d(np.arange(count), child),
+    )
+    return graph, order
 
 
 def pack_law(curve: Curve, kappa: float) -> Law:
     """Split off the staircase, and go on straight past the domain, where a trial step may look."""
     rises = curve.rises.clip(0.0) if kappa else np.zeros_like(curve.rises)
-    stairs = np.cumsum(rises)
+    heights = np.cumsum(rises)
     cubics = curve.cubics.copy()
-    cubics[:, 0] -= stairs
+    cubics[:, 0] -= heights
     nudge = 1e-6
     reach = curve.reach
     left, by_left, by_right, right = curve([-reach, nudge - reach, reach - nudge, reach])
     left_slope, right_slope = (by_left - left) / nudge, (right - by_right) / nudge
     below = [left - left_slope, left_slope, 0.0, 0.0]
-    above = [right - stairs[-1], right_slope, 0.0, 0.0]
+    above = [right - heights[-1], right_slope, 0.0, 0.0]
+    ends = np.repeat([-_FAR, *curve.knots[rises > 0.0], _FAR], 2)[1:-1]
+    levels = np.repeat([0.0, *heights[rises > 0.0]], 2)
+    stairs = np.zeros(len(ends) - 1, arrays.STAIR)
+    stairs["left"], stairs["right"] = ends[:-1], ends[1:]
+    stairs["bottom"], stairs["top"] = levels[:-1], levels[1:]
     return Law(
         kappa=float(kappa),
         reach=reach,
         knots=np.concatenate([[-reach - 1], curve.knots, [reach, math.inf]]),
         cubics=np.vstack([below, cubics, above]),
-        steps=curve.knots[rises > 0.0],
-        levels=np.concatenate([[0.0], stairs[rises > 0.0]]),
+        stairs=stairs,
     )
 
 

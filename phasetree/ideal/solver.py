@@ -76,8 +76,8 @@ class Solver:
         self._place = np.argsort(self._order)
         self._law = packing.pack_law(curve, system.kappa)
         self._plants = packing.pack_plants(system.plants)
-        self._nodes = np.zeros(len(theta), arrays.NODE)
-        self._edges = np.zeros(len(pairs), arrays.EDGE)
+        self._nodes = arrays.zeros(arrays.Nodes, len(theta))
+        self._edges = arrays.zeros(arrays.Edges, len(pairs))
         self._controls = np.zeros(1, arrays.CONTROL)
         self._control = self._controls[0]
         self._jumps = np.zeros(2 * (len(theta) + len(pairs)) + 10_000, arrays.JUMP)
@@ -89,7 +89,7 @@ class Solver:
         if not isinstance(system.plants, np.ndarray):
             self._set_plants(system.plants)
         self._start(theta, system.q)
-        self._edges["sigma"] = np.where(self._edges["m"] == 0.0, 0.0, curve(self._edges["m"]))
+        self._edges.sigma[:] = np.where(self._edges.m == 0.0, 0.0, curve(self._edges.m))
 
     @property
     def steps(self) -> int:
@@ -112,7 +112,7 @@ class Solver:
         Raises RunError, after the block of what was solved, if the solution cannot be continued.
         """
         times = np.asarray(times, np.float64)
-        count, edge_count = len(self._nodes), len(self._edges)
+        count, edge_count = len(self._nodes.x), len(self._order)
         rows = max(1, _BLOCK_VALUES // (count + edge_count))
         attempts = max(2, _WORK_PER_CALL // (50 + count + edge_count + len(self._plants.lines)))
         control, done = self._control, 0
@@ -143,7 +143,7 @@ class Solver:
         control, kappa = self._control, self._law.kappa
         least = accuracy.min_step
         if least is None:
-            least = 0.01 / max(kappa, 10.0) if len(self._nodes) > LARGE else 0.0
+            least = 0.01 / max(kappa, 10.0) if len(self._nodes.x) > LARGE else 0.0
         control["tolerance"] = accuracy.tolerance
         control["min_step"] = accuracy.step or least
         control["max_step"] = accuracy.step or math.inf
@@ -159,22 +159,23 @@ class Solver:
         elif self._plants.kind != arrays.CONSTANT:
             control["disturbed_from"], control["disturbed_until"] = specs[0]["disturbance_window_s"]
         if self._plants.kind == arrays.SWING:
-            self._nodes["state"] = [spec["omega"] for spec in specs]
+            self._nodes.state[:] = [spec["omega"] for spec in specs]
 
     def _start(self, theta: Floats, given_q: ArrayLike | None) -> None:
         """Set the state at t = 0 and take the jumps that are due there, edge jumps first."""
         graph, law, edges = self._graph, self._law, self._edges
         apart = theta[graph.head] - theta[graph.tail]
         nearest = -np.rint(apart / math.tau).clip(-1, 1).astype(np.int64)
-        q = nearest if given_q is None else np.broadcast_to(given_q, len(edges))[self._order]
+        q = nearest if given_q is None else np.broadcast_to(given_q, len(edges.m))[self._order]
         before = apart + math.tau * q
         jumping = np.abs(before) >= law.reach
         q = np.where(jumping, nearest, q)
-        edges["m"] = m = apart + math.tau * q
-        edges["stair"] = np.searchsorted(law.steps, m) + np.searchsorted(law.steps, m, "right")
+        edges.m[:] = m = apart + math.tau * q
+        stair = np.searchsorted(law.stairs["right"], m)
+        edges.stair[:] = stair + (law.stairs["right"][stair] == m)  # on a step, not beside it
         turn = (np.sign(theta) * (np.abs(theta) >= law.reach)).astype(np.int64)
-        edges["q"] = q + turn[graph.head] - turn[graph.tail]
-        self._nodes["theta"] = wrapped = theta - math.tau * turn
+        edges.q[:] = q + turn[graph.head] - turn[graph.tail]
+        self._nodes.theta[:] = wrapped = theta - math.tau * turn
         due = [(0.0, EDGE_JUMP, e, before[e], m[e]) for e in np.flatnonzero(jumping)]
         due += [(0.0, WRAP, i, theta[i], wrapped[i]) for i in np.flatnonzero(turn)]
         self._jumps[: len(due)] = due
@@ -218,7 +219,7 @@ class Solver:
         tried, since = attempts - self._progress[0], self._progress[1]
         # A transient under a huge gain takes short steps too, but only so many.
         transient = 4000 * max(1.0, TOLERANCE / self._control["tolerance"]) ** 0.25
-        if tried > transient + 200 * len(self._edges) * (1 + len(self._law.steps)):
+        if tried > transient + 100 * len(self._order) * len(self._law.stairs):
             if t - since < tried * _STALL_STEP_S and not self.min_step:
                 raise RunError(
                     f"{stopped}: its last {tried} steps covered {t - since:.3g} s. Either ω is "

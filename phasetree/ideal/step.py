@@ -11,7 +11,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from phasetree.ideal.arrays import CALLBACK, CONSTANT, SWING, Graph, Law, Plants
+from phasetree.ideal.arrays import CALLBACK, CONSTANT, SWING, Edges, Graph, Law, Nodes, Plants
 from phasetree.ideal.compiled import kernel
 from phasetree.ideal.implicit import substep
 
@@ -26,8 +26,8 @@ def try_step(
     law: Law,
     plants: Plants,
     ask: Callable[[], None],
-    nodes: Any,
-    edges: Any,
+    nodes: Nodes,
+    edges: Edges,
     control: Any,
     h: float,
     must: bool,
@@ -56,46 +56,46 @@ def try_step(
         row = ROWS if switch and row < ROWS else row + 1
     if switch:
         return max(switch_error, _take_last_row(nodes, edges, h)), True
-    for i in range(len(nodes)):
-        nodes[i].moved, nodes[i].state_moved = nodes[i].change, nodes[i].state_change
+    for i in range(len(nodes.x)):
+        nodes.moved[i], nodes.state_moved[i] = nodes.change[i], nodes.state_change[i]
     _plant_rates(plants, ask, nodes, t + h, disturbed)
     return _error(law, nodes, edges, h), False
 
 
 @kernel
-def rest_of_sigma(law: Law, edge: Any, m: float) -> tuple[float, float]:
+def rest_of_sigma(law: Law, edges: Edges, e: int, m: float) -> tuple[float, float]:
     """σ less its staircase, and the slope of that. The edge remembers the piece it was last on."""
-    k = edge.piece
+    k = edges.piece[e]
     if not law.knots[k] <= m < law.knots[k + 1]:
         k, above = 0, len(law.knots) - 1
         while above - k > 1:
             middle = (k + above) >> 1
             k, above = (middle, above) if law.knots[middle] <= m else (k, middle)
-        edge.piece = k
+        edges.piece[e] = k
     x, b, c, d = m - law.knots[k], law.cubics[k, 1], law.cubics[k, 2], law.cubics[k, 3]
     return law.cubics[k, 0] + x * (b + x * (c + x * d)), b + x * (2 * c + 3 * x * d)
 
 
 @kernel
 def _plant_rates(
-    plants: Plants, ask: Callable[[], None], nodes: Any, t: float, disturbed: bool
+    plants: Plants, ask: Callable[[], None], nodes: Nodes, t: float, disturbed: bool
 ) -> None:
     """Set ω and the rate of the plant's state, where the row has got to."""
-    count = len(nodes)
+    count = len(nodes.x)
     if plants.kind == CALLBACK and plants.asked[count + 1]:
         for i in range(count):
-            plants.asked[i] = nodes[i].theta + nodes[i].moved
+            plants.asked[i] = nodes.theta[i] + nodes.moved[i]
         plants.asked[count], plants.asked[count + 1] = t, 0.0
         ask()
     if plants.kind == CONSTANT or plants.kind == CALLBACK:
         for i in range(count):
-            nodes[i].omega = plants.omega[i]
+            nodes.omega[i] = plants.omega[i]
         return
     for i in range(count):
-        theta = nodes[i].theta + nodes[i].moved
+        theta = nodes.theta[i] + nodes.moved[i]
         plants.own[i].sin, plants.own[i].cos = math.sin(theta), math.cos(theta)
     for i in range(count):
-        node, own = nodes[i], plants.own[i]
+        own = plants.own[i]
         power = own.power * (1 + own.modulation * math.sin(own.chi * t + own.phi))
         if disturbed:
             power += own.disturbance * math.sin(own.disturbance_rate * own.chi * t + own.phi)
@@ -105,116 +105,99 @@ def _plant_rates(
             power -= line.along * (own.sin * far.cos - own.cos * far.sin)
             power -= line.across * (own.cos * far.cos + own.sin * far.sin)
         if plants.kind == SWING:
-            node.omega = node.state + node.state_moved
-            node.state_rate = (power - own.damping * node.omega) / own.inertia
+            nodes.omega[i] = nodes.state[i] + nodes.state_moved[i]
+            nodes.state_rate[i] = (power - own.damping * nodes.omega[i]) / own.inertia
         else:
-            node.omega = power / own.damping
+            nodes.omega[i] = power / own.damping
 
 
 @kernel
-def _begin(law: Law, nodes: Any, edges: Any) -> None:
+def _begin(law: Law, nodes: Nodes, edges: Edges) -> None:
     """Clear the sums, and choose the slope with which each edge is implicit for this step."""
-    for i in range(len(nodes)):
-        node = nodes[i]
-        node.change = node.state_change = node.error = node.state_error = 0.0
-        node.speed_start = node.speed_end = node.omega_end = 0.0
-    at_zero = rest_of_sigma(law, edges[0], 0.0)[0] if len(edges) else 0.0
-    for e in range(len(edges)):
-        edge = edges[e]
-        edge.m_change = edge.sigma_end = 0.0
-        edge.rest_start, slope = rest_of_sigma(law, edge, edge.m)
+    for i in range(len(nodes.x)):
+        nodes.change[i] = nodes.state_change[i] = nodes.error[i] = nodes.state_error[i] = 0.0
+        nodes.speed_start[i] = nodes.speed_end[i] = nodes.omega_end[i] = 0.0
+    at_zero = rest_of_sigma(law, edges, 0, 0.0)[0] if len(edges.m) else 0.0
+    for e in range(len(edges.m)):
+        edges.m_change[e] = edges.sigma_end[e] = 0.0
+        edges.rest_start[e], slope = rest_of_sigma(law, edges, e, edges.m[e])
         # Where σ flattens, its tangent would carry m past 0 and its chord cannot. Any slope gives
         # the same order.
-        chord = (edge.rest_start - at_zero) / edge.m if abs(edge.m) > 1e-12 else slope
-        edge.slope = max(0.0, chord if chord > 1.5 * slope else slope)
+        chord = (edges.rest_start[e] - at_zero) / edges.m[e] if abs(edges.m[e]) > 1e-12 else slope
+        edges.slope[e] = max(0.0, chord if chord > 1.5 * slope else slope)
 
 
 @kernel
-def _begin_row(nodes: Any, edges: Any) -> None:
-    for i in range(len(nodes)):
-        node = nodes[i]
-        node.moved = node.state_moved = 0.0
-        node.omega, node.state_rate = node.omega_start, node.state_rate_start
-    for e in range(len(edges)):
-        edge = edges[e]
-        edge.m_row, edge.rest = edge.m, edge.rest_start
-        edge.sigma_row, edge.stair_row = edge.sigma, edge.stair
+def _begin_row(nodes: Nodes, edges: Edges) -> None:
+    for i in range(len(nodes.x)):
+        nodes.moved[i] = nodes.state_moved[i] = 0.0
+        nodes.omega[i], nodes.state_rate[i] = nodes.omega_start[i], nodes.state_rate_start[i]
+    for e in range(len(edges.m)):
+        edges.m_row[e], edges.rest[e] = edges.m[e], edges.rest_start[e]
+        edges.sigma_row[e], edges.stair_row[e] = edges.sigma[e], edges.stair[e]
 
 
 @kernel
-def _take_substep(law: Law, nodes: Any, edges: Any, h: float, row: int, sub: int) -> float:
+def _take_substep(law: Law, nodes: Nodes, edges: Edges, h: float, row: int, sub: int) -> float:
     """Move the row on. Returns the largest change of σ on an edge that is on another stair."""
     first_weight = _WEIGHTS[row - 1] * row / h if sub == 0 else 0.0
-    for i in range(len(nodes)):
-        node = nodes[i]
-        node.moved += node.x
-        node.state_moved += h / row * node.state_rate
-        node.speed_start += first_weight * node.x
+    for i in range(len(nodes.x)):
+        nodes.moved[i] += nodes.x[i]
+        nodes.state_moved[i] += h / row * nodes.state_rate[i]
+        nodes.speed_start[i] += first_weight * nodes.x[i]
         if row == 1:
-            node.omega_start, node.state_rate_start = node.omega, node.state_rate
-            node.moved_first_row = node.x
+            nodes.omega_start[i], nodes.state_rate_start[i] = nodes.omega[i], nodes.state_rate[i]
+            nodes.moved_first_row[i] = nodes.x[i]
     switched = 0.0
-    for e in range(len(edges)):
-        edge = edges[e]
-        edge.m_row = edge.m_next
+    for e in range(len(edges.m)):
+        edges.m_row[e] = edges.m_next[e]
         if sub + 1 < row:
-            edge.rest = rest_of_sigma(law, edge, edge.m_row)[0]
-        if edge.stair_row != edge.stair:
-            switched = max(switched, abs(edge.sigma_row - edge.sigma))
+            edges.rest[e] = rest_of_sigma(law, edges, e, edges.m_row[e])[0]
+        elsewhere = edges.stair_row[e] != edges.stair[e]
+        switched = max(switched, elsewhere * abs(edges.sigma_row[e] - edges.sigma[e]))
     return switched
 
 
 @kernel
-def _add_row(nodes: Any, edges: Any, h: float, row: int) -> None:
+def _add_row(nodes: Nodes, edges: Edges, h: float, row: int) -> None:
     weight, error_weight = _WEIGHTS[row - 1], _ERROR_WEIGHTS[row - 1]
-    for i in range(len(nodes)):
-        node = nodes[i]
-        node.change += weight * node.moved
-        node.error += error_weight * node.moved
-        node.state_change += weight * node.state_moved
-        node.state_error += error_weight * node.state_moved
-        node.speed_end += weight * row / h * node.x
-        node.omega_end += weight * node.omega
-    for e in range(len(edges)):
-        edge = edges[e]
-        edge.m_change += weight * (edge.m_row - edge.m)
-        edge.sigma_end += weight * edge.sigma_row
+    for i in range(len(nodes.x)):
+        nodes.change[i] += weight * nodes.moved[i]
+        nodes.error[i] += error_weight * nodes.moved[i]
+        nodes.state_change[i] += weight * nodes.state_moved[i]
+        nodes.state_error[i] += error_weight * nodes.state_moved[i]
+        nodes.speed_end[i] += weight * row / h * nodes.x[i]
+        nodes.omega_end[i] += weight * nodes.omega[i]
+    for e in range(len(edges.m)):
+        edges.m_change[e] += weight * (edges.m_row[e] - edges.m[e])
+        edges.sigma_end[e] += weight * edges.sigma_row[e]
 
 
 @kernel
-def _take_last_row(nodes: Any, edges: Any, h: float) -> float:
+def _take_last_row(nodes: Nodes, edges: Edges, h: float) -> float:
     error = 0.0
-    for i in range(len(nodes)):
-        node = nodes[i]
-        node.change, node.state_change = node.moved, node.state_moved
-        node.speed_start = node.speed_end = node.moved / h
-        error = max(error, abs(node.moved - node.moved_first_row) / (ROWS - 1))
-    for e in range(len(edges)):
-        edge = edges[e]
-        edge.m_change, edge.sigma_end = edge.m_row - edge.m, edge.sigma_row
+    for i in range(len(nodes.x)):
+        nodes.change[i], nodes.state_change[i] = nodes.moved[i], nodes.state_moved[i]
+        nodes.speed_start[i] = nodes.speed_end[i] = nodes.moved[i] / h
+        error = max(error, abs(nodes.moved[i] - nodes.moved_first_row[i]) / (ROWS - 1))
+    for e in range(len(edges.m)):
+        edges.m_change[e], edges.sigma_end[e] = edges.m_row[e] - edges.m[e], edges.sigma_row[e]
     return error
 
 
 @kernel
-def _error(law: Law, nodes: Any, edges: Any, h: float) -> float:
+def _error(law: Law, nodes: Nodes, edges: Edges, h: float) -> float:
     """The gap to order 3, or else the misfit of ω and σ at the step's end.
 
     No row looks at the last substep's far end, so only the misfit shows what happens there.
     """
     error, a = 0.0, law.kappa * h / ROWS
-    for i in range(len(nodes)):
-        node = nodes[i]
-        misfit = abs(node.omega - node.omega_end) * h / ROWS
-        error = max(error, abs(node.error), abs(node.state_error), misfit)
-    for e in range(len(edges)):
-        edge = edges[e]
-        m, k = edge.m + edge.m_change, edge.stair_row >> 1
-        level = edge.sigma_end - rest_of_sigma(law, edge, m)[0]
-        misfit = max(law.levels[k] - level, level - law.levels[k + (edge.stair_row & 1)])
-        error = max(error, a * misfit / (1 + a * edge.slope))
-        if not edge.stair_row & 1:
-            if k < len(law.steps):
-                error = max(error, m - law.steps[k])
-            if k > 0:
-                error = max(error, law.steps[k - 1] - m)
+    for i in range(len(nodes.x)):
+        misfit = abs(nodes.omega[i] - nodes.omega_end[i]) * h / ROWS
+        error = max(error, abs(nodes.error[i]), abs(nodes.state_error[i]), misfit)
+    for e in range(len(edges.m)):
+        m, stair = edges.m[e] + edges.m_change[e], law.stairs[edges.stair_row[e]]
+        level = edges.sigma_end[e] - rest_of_sigma(law, edges, e, m)[0]
+        misfit = a * max(stair.bottom - level, level - stair.top) / (1 + a * edges.slope[e])
+        error = max(error, misfit, stair.left - m, m - stair.right)
     return error
