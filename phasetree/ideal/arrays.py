@@ -41,6 +41,7 @@ class Law(NamedTuple):
     reach: float  # π + δ
     knots: Floats  # σ less its staircase, in cubic pieces; the last knot is infinite
     cubics: Floats
+    rest_at_zero: float
     stairs: NDArray[Any]  # of STAIR, from the left
 
 

@@ -18,7 +18,7 @@ _BOLD_GUESSES = 8
 def substep(graph: Graph, law: Law, nodes: Nodes, edges: Edges, h: float, precision: float) -> bool:
     """Set each node's x and each edge's m_next, sigma_row and stair_row. False if none is found."""
     a, count = h * law.kappa, len(nodes.x)
-    relaxed, guess = len(graph.child) == len(edges.m), 0
+    relaxed, guess = len(graph.child) == len(edges.m), int(0.0)  # a literal would compile twice
     for _ in range(1000 + 100 * count):
         if not _solve_forest(graph, law, nodes, edges, h, guess):
             guess += 1

@@ -89,6 +89,7 @@ def pack_law(curve: Curve, kappa: float) -> Law:
         reach=reach,
         knots=np.concatenate([[-reach - 1], curve.knots, [reach, math.inf]]),
         cubics=np.vstack([below, cubics, above]),
+        rest_at_zero=float(cubics[np.searchsorted(curve.knots, 0.0), 0]),
         stairs=stairs,
     )
 

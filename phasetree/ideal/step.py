@@ -39,7 +39,7 @@ def try_step(
     t, tolerance = control.t, control.tolerance
     disturbed = control.disturbed_from < t + h / 2 < control.disturbed_until
     _begin(law, nodes, edges)
-    switch_error, switch, row = 0.0, False, 1
+    switch_error, switch, row = 0.0, False, int(1.0)  # a literal would compile its callees twice
     while row <= ROWS:
         _begin_row(nodes, edges)
         for sub in range(row):
@@ -99,11 +99,13 @@ def _plant_rates(
         power = own.power * (1 + own.modulation * math.sin(own.chi * t + own.phi))
         if disturbed:
             power += own.disturbance * math.sin(own.disturbance_rate * own.chi * t + own.phi)
+        by_sin = by_cos = 0.0
         for k in range(plants.first_line[i], plants.first_line[i + 1]):
             line = plants.lines[k]
             far = plants.own[line.far]
-            power -= line.along * (own.sin * far.cos - own.cos * far.sin)
-            power -= line.across * (own.cos * far.cos + own.sin * far.sin)
+            by_sin += line.along * far.cos + line.across * far.sin
+            by_cos += line.across * far.cos - line.along * far.sin
+        power -= own.sin * by_sin + own.cos * by_cos
         if plants.kind == SWING:
             nodes.omega[i] = nodes.state[i] + nodes.state_moved[i]
             nodes.state_rate[i] = (power - own.damping * nodes.omega[i]) / own.inertia
@@ -117,13 +119,16 @@ def _begin(law: Law, nodes: Nodes, edges: Edges) -> None:
     for i in range(len(nodes.x)):
         nodes.change[i] = nodes.state_change[i] = nodes.error[i] = nodes.state_error[i] = 0.0
         nodes.speed_start[i] = nodes.speed_end[i] = nodes.omega_end[i] = 0.0
-    at_zero = rest_of_sigma(law, edges, 0, 0.0)[0] if len(edges.m) else 0.0
     for e in range(len(edges.m)):
         edges.m_change[e] = edges.sigma_end[e] = 0.0
         edges.rest_start[e], slope = rest_of_sigma(law, edges, e, edges.m[e])
         # Where σ flattens, its tangent would carry m past 0 and its chord cannot. Any slope gives
         # the same order.
-        chord = (edges.rest_start[e] - at_zero) / edges.m[e] if abs(edges.m[e]) > 1e-12 else slope
+        chord = (
+            (edges.rest_start[e] - law.rest_at_zero) / edges.m[e]
+            if abs(edges.m[e]) > 1e-12
+            else slope
+        )
         edges.slope[e] = max(0.0, chord if chord > 1.5 * slope else slope)
 
 
