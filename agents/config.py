@@ -1,0 +1,59 @@
+"""All that an agent is told before it starts: its own parameters, and its neighbours."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from agents.faults import Fault
+from agents.link import Impairment
+from agents.message import NOBODY
+from agents.timebase import Grid
+
+
+@dataclass(frozen=True, slots=True)
+class Settings:
+    """What is the same for every agent of a run."""
+
+    seed: int
+    duration_ns: int
+    ticks: Grid
+    samples: Grid
+    kappa: float
+    delta: float
+    sigma: Mapping[str, Any]
+    elected: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Neighbour:
+    """One link, seen from one end."""
+
+    index: int
+    timeout_ns: int
+    round_trip_ns: int  # as configured, with the waits for a tick
+    outgoing: Impairment
+
+
+@dataclass(frozen=True, slots=True)
+class Place:
+    """An agent's part in a tree that it is given."""
+
+    owned: tuple[int, ...] = ()  # far ends of the edges that it owns
+    owners: tuple[int, ...] = ()  # owners of the edges whose far end it is
+    parent: int = NOBODY
+
+
+@dataclass(frozen=True, slots=True)
+class AgentConfig:
+    index: int
+    settings: Settings
+    theta: float
+    omega: float
+    neighbours: tuple[Neighbour, ...]
+    # With an elected tree, `place` and `rank` (root, depth) give the tree that it starts from.
+    place: Place = Place()
+    rank: tuple[int, int] | None = None
+    first_q: Mapping[int, int] = field(default_factory=dict)  # by far end
+    plant: Mapping[str, Any] | None = None  # None: ω is constant
+    sensor: Mapping[str, Any] | None = None  # None: the agent reads θ itself
+    faults: tuple[Fault, ...] = ()

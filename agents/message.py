@@ -1,0 +1,33 @@
+"""What agents tell each other, and what they tell the recording.
+
+A message carries state, not a change of state, so the newest one is all that a receiver needs.
+These are plain tuples because one is built for every neighbour at every tick.
+"""
+
+NOBODY = -1
+
+# The sender's view of this link and of the tree:
+#   heard   the receiver's incarnation if the sender hears it now, else NOBODY
+#   owns    whether the sender owns a coupling edge to the receiver
+#   epoch, root, depth   the sender's key in the election
+Standing = tuple[int, bool, int, int, int]
+
+Message = tuple[
+    int,  # sender
+    int,  # incarnation: grows each time the sender starts
+    int,  # sequence: grows with each tick of one incarnation
+    int,  # stamp_ns: the sender's clock at that tick
+    float,  # theta
+    int,  # wraps: the signed count of turns taken off theta so far
+    float,  # sigma: of the edge, if the sender owns it, else 0
+    int,  # echo_ns: the newest stamp heard from the receiver
+    int,  # received_ns: the sender's clock when it read that stamp
+    Standing,
+    tuple[float, ...],  # extra: what a compensated law adds
+]
+
+# A message on its way, ordered by when it may be used: (due_ns, sent_ns, message).
+Packet = tuple[int, int, Message]
+
+# (time_ns, kind, peer or NOBODY, value). docs/recording.md lists the kinds.
+Event = tuple[int, str, int, int | float | str]

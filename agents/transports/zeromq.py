@@ -1,0 +1,78 @@
+"""ZeroMQ: each agent binds one PULL socket, and connects a PUSH socket to each neighbour.
+
+The spec has `addresses`, by agent.
+"""
+
+import time
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import zmq
+
+# A peer that sends more is disconnected. It is far above the packet limit, so that a packet
+# that is merely too large reaches the decoder and is counted.
+MAX_FRAME_BYTES = 65_536
+QUEUED_PER_LINK = 1000
+RECONNECT_MS = 50
+
+# Plain integers and the compiled methods: the enum and wrapper of pyzmq cost more than the call.
+_NOBLOCK, _EVENTS, _POLLIN = int(zmq.NOBLOCK), zmq.EVENTS, int(zmq.POLLIN)
+_send: Any = zmq.backend.Socket.send
+_receive: Any = zmq.backend.Socket.recv
+_poll: Any = zmq.backend.zmq_poll
+
+
+class Endpoint:
+    def __init__(self, spec: Mapping[str, Any], index: int) -> None:
+        self._addresses = spec["addresses"]
+        self._context = zmq.Context()
+        self._context.set(zmq.MAX_SOCKETS, spec.get("sockets", 1023))
+        self._context.setsockopt(zmq.LINGER, 0)
+        self._context.setsockopt(zmq.MAXMSGSIZE, MAX_FRAME_BYTES)
+        self._inbound = self._context.socket(zmq.PULL)
+        self._inbound.setsockopt(zmq.RCVHWM, QUEUED_PER_LINK)
+        self._inbound.bind(self._addresses[index])
+        self._readable = [(self._inbound, _POLLIN)]
+        self._outbound: dict[int, zmq.Socket[bytes]] = {}
+
+    def connect(self, receivers: Iterable[int]) -> None:
+        for receiver in receivers:
+            socket = self._outbound[receiver] = self._context.socket(zmq.PUSH)
+            # Queue nothing for a peer that is down: it would arrive stale.
+            socket.setsockopt(zmq.IMMEDIATE, 1)
+            socket.setsockopt(zmq.SNDHWM, QUEUED_PER_LINK)
+            socket.setsockopt(zmq.RECONNECT_IVL, RECONNECT_MS)
+            socket.connect(self._addresses[receiver])
+
+    def wait_connected(self, receivers: Iterable[int], timeout_s: float) -> list[int]:
+        deadline = time.monotonic() + timeout_s
+        return [
+            receiver
+            for receiver in receivers
+            if not self._outbound[receiver].poll(
+                max(0, int(1000 * (deadline - time.monotonic()))), zmq.POLLOUT
+            )
+        ]
+
+    def send(self, receiver: int, data: bytes) -> bool:
+        try:
+            _send(self._outbound[receiver], data, _NOBLOCK)
+        except zmq.Again:
+            return True
+        except KeyError:
+            self.connect([receiver])
+            return True
+        return False
+
+    def receive(self) -> list[bytes]:
+        arrived: list[bytes] = []
+        most = 2 * QUEUED_PER_LINK * (len(self._outbound) + 1)
+        try:
+            while len(arrived) < most:
+                arrived.append(_receive(self._inbound, _NOBLOCK))
+        except zmq.Again:
+            pass
+        return arrived
+
+    def close(self) -> None:
+        self._context.destroy(linger=0)

@@ -1,0 +1,80 @@
+"""Packets as bytes: one msgpack array, then its CRC-32.
+
+Whatever `decode` returns has the right shape and only finite values in range, so nothing that
+arrives on a socket can crash an agent or make its phase infinite.
+"""
+
+from zlib import crc32
+
+import msgpack
+
+from agents.message import Packet
+
+VERSION = 1
+MAX_BYTES = 512
+MAX_EXTRA = 16
+# |θ| < π + δ < 2π. The other limits keep every sum that an agent forms finite, and every count
+# within the 64 bits that a recording gives it.
+MAX_THETA = 6.3
+MAX_SIGMA = 1e6
+MAX_VALUE = 1e18
+MAX_COUNT = 2**62
+
+_pack = msgpack.Packer().pack
+_unpack = msgpack.unpackb
+
+
+class WireError(ValueError):
+    """The peer erred: these bytes are not a packet."""
+
+
+class VersionError(WireError):
+    """The peer speaks another version of the protocol."""
+
+
+def encode(packet: Packet) -> bytes:
+    due_ns, sent_ns, message = packet
+    body: bytes = _pack((VERSION, due_ns, sent_ns, message))
+    return body + crc32(body).to_bytes(4, "little")
+
+
+def decode(data: bytes) -> Packet:
+    if not 4 < len(data) <= MAX_BYTES:
+        raise WireError(f"a packet has 5 to {MAX_BYTES} bytes, and this has {len(data)}")
+    body = data[:-4]
+    if crc32(body) != int.from_bytes(data[-4:], "little"):
+        raise WireError("the checksum is wrong")
+    try:
+        fields = _unpack(body, use_list=False)
+        if fields[0] != VERSION:
+            raise _other_version(fields)
+        _, due_ns, sent_ns, message = fields
+        (sender, incarnation, sequence, stamp_ns, theta, wraps, sigma,
+         echo_ns, received_ns, (heard, owns, epoch, root, depth), extra) = message  # fmt: skip
+        # `|` takes integers alone, so one expression checks both the types and the signs.
+        counts = due_ns | sent_ns | sender | incarnation | sequence | epoch | root | depth
+        signed = abs(stamp_ns) | abs(echo_ns) | abs(received_ns) | abs(wraps) | abs(heard)
+        if (
+            0 <= (counts | signed) < MAX_COUNT
+            and -MAX_THETA < theta < MAX_THETA
+            and -MAX_SIGMA <= sigma <= MAX_SIGMA
+            and type(owns) is bool
+            and type(message) is type(message[9]) is type(extra) is tuple
+            and (not extra or _in_range(extra))
+        ):
+            return due_ns, sent_ns, message
+    except WireError:
+        raise
+    except Exception as error:  # msgpack raises more kinds than it documents
+        raise WireError(f"the packet is malformed: {error}") from None
+    raise WireError("a value of the packet is out of range")
+
+
+def _in_range(extra: tuple[float, ...]) -> bool:
+    return len(extra) <= MAX_EXTRA and all(-MAX_VALUE < value < MAX_VALUE for value in extra)
+
+
+def _other_version(fields: object) -> WireError:
+    if isinstance(fields, tuple) and type(fields[0]) is int:
+        return VersionError(f"the peer speaks protocol version {fields[0]}, and this is {VERSION}")
+    return WireError("the packet does not begin with a version")

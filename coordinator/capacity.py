@@ -1,0 +1,95 @@
+"""Whether this machine can hold a run, found out before any process starts."""
+
+import contextlib
+import os
+import resource
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+import psutil
+
+from coordinator.plan import Plan
+
+TASKS_PER_AGENT = 3  # the tick loop, and ZeroMQ's I/O and reaper threads
+BYTES_PER_AGENT = 3 * 2**20
+BYTES_PER_LINK_END = 60_000
+FILES_PER_AGENT = 16
+FILES_PER_LINK_END = 3  # a socket's mailbox, its connection, and the neighbour's connection
+SAMPLE_BYTES = 16
+REPORT_BYTES_PER_S = 700  # of a live agent, apart from its samples
+_ADVICE = "Use fewer (`network.agents`), or --engine virtual"
+
+
+def disk_shortage(folder: Path, agents: int, samples: int, wall_s: float = 0) -> str | None:
+    needed = agents * (samples * SAMPLE_BYTES + wall_s * REPORT_BYTES_PER_S)
+    existing = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
+    free = shutil.disk_usage(existing).free
+    if needed <= free:
+        return None
+    return (
+        f"the recording needs about {_size(needed)} of disk, and {existing} has {_size(free)} "
+        "free: lower `duration` or `sample_rate`, or choose another --out"
+    )
+
+
+def task_shortage(agents: int) -> str | None:
+    for room, source in _room_for_tasks():
+        if agents * TASKS_PER_AGENT > room:
+            return (
+                f"{agents:,} agents need {agents * TASKS_PER_AGENT:,} processes and threads, and "
+                f"{source} leaves room for {max(room, 0):,}. {_ADVICE}"
+            )
+    return None
+
+
+def shortage(plan: Plan) -> str | None:
+    """Of file descriptors or memory, for running every agent of the plan as a process."""
+    agents = len(plan.agents)
+    ends = [link_ends(plan, index) for index in range(agents)]
+    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    files = FILES_PER_AGENT + FILES_PER_LINK_END * max(ends)
+    if most_files != resource.RLIM_INFINITY and files > most_files:
+        return (
+            f"agent {plan.names[ends.index(max(ends))]} needs {files:,} file descriptors for its "
+            f"{max(ends):,} links, and the limit (ulimit -Hn) is {most_files:,}. Raise it, or use "
+            "a sparser `network` or --engine virtual"
+        )
+    memory = agents * BYTES_PER_AGENT + sum(ends) * BYTES_PER_LINK_END
+    if memory > (free := psutil.virtual_memory().available):
+        return (
+            f"{agents:,} agent processes need about {_size(memory)} of memory, and "
+            f"{_size(free)} is free. {_ADVICE}"
+        )
+    return None
+
+
+def link_ends(plan: Plan, index: int) -> int:
+    """How many neighbours that agent talks to at the start."""
+    config = plan.agents[index]
+    if config.settings.elected:
+        return len(config.neighbours)
+    return len(config.place.owned) + len(config.place.owners)
+
+
+def _room_for_tasks() -> Iterator[tuple[int, str]]:
+    limit, _ = resource.getrlimit(resource.RLIMIT_NPROC)
+    if limit != resource.RLIM_INFINITY and os.geteuid() != 0:
+        mine = psutil.process_iter(["uids", "num_threads"])
+        used = sum(
+            p.info["num_threads"] or 1
+            for p in mine
+            if p.info["uids"] and p.info["uids"].real == os.getuid()
+        )
+        yield limit - used, "the user's limit (ulimit -u)"
+    for name in ("threads-max", "pid_max"):
+        with contextlib.suppress(OSError, ValueError):
+            most = int(Path("/proc/sys/kernel", name).read_text())
+            yield most - len(psutil.pids()), f"the kernel's {name}"
+    with contextlib.suppress(OSError, ValueError):
+        most, used = (int(Path(f"/sys/fs/cgroup/pids.{n}").read_text()) for n in ("max", "current"))
+        yield most - used, "the container's pids.max"
+
+
+def _size(size_bytes: float) -> str:
+    return f"{size_bytes / 1e9:,.1f} GB" if size_bytes >= 1e9 else f"{size_bytes / 1e6:,.1f} MB"

@@ -1,0 +1,134 @@
+"""The coordinator: it starts the launcher, and from then on only listens.
+
+It reads the journals that the agents write, so no agent waits for it and nothing is lost with it.
+"""
+
+import asyncio
+import contextlib
+import json
+import os
+import pickle
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+from agents.journal import FOLDER, SUFFIX, JournalReader
+from coordinator import ledger
+from coordinator.control import LIVE_FILE
+from coordinator.launcher import ORDER_FILE
+from coordinator.plan import Plan
+
+# Gets the new frames, and the model time up to which every running agent should have reported.
+Listener = Callable[[Sequence[tuple[Any, ...]], int], None]
+
+POLL_S = 0.2
+REPORT_LAG_NS = 300_000_000
+# A socket's path may have 104 bytes on macOS, and ZeroMQ cuts a longer one short without a word.
+LONGEST_TEMP_PATH = 60
+
+
+class Ending(NamedTuple):
+    outcome: str
+    reason: str
+
+
+class Tail:
+    """The frames that were added to a run's journals since the last look."""
+
+    def __init__(self, folder: Path) -> None:
+        self._journals = folder / FOLDER
+        self._readers: dict[str, JournalReader] = {}
+
+    def read(self) -> list[tuple[Any, ...]]:
+        with contextlib.suppress(FileNotFoundError), os.scandir(self._journals) as entries:
+            for entry in entries:
+                if entry.name not in self._readers and entry.name.endswith(SUFFIX):
+                    self._readers[entry.name] = JournalReader(self._journals / entry.name)
+        return [frame for reader in self._readers.values() for frame in reader.frames()]
+
+
+async def coordinate(plan: Plan, folder: Path, listener: Listener, stop: threading.Event) -> Ending:
+    """Run the plan to its end, or until `stop` is set. No process is left behind."""
+    temp = tempfile.gettempdir()
+    short = temp if len(os.fsencode(temp)) <= LONGEST_TEMP_PATH else "/tmp"
+    private = Path(tempfile.mkdtemp(prefix="phasetree-", dir=short))
+    try:
+        (private / ORDER_FILE).write_bytes(pickle.dumps((plan, folder.resolve())))
+        with tempfile.TemporaryFile() as complaints, _launch(private, complaints) as launcher:
+            try:
+                news = await _follow(launcher, plan, folder, listener, stop)
+            finally:
+                launcher.terminate()  # does nothing if it has ended; leaving the block waits
+            if "outcome" in news:
+                return Ending(news["outcome"], news["reason"])
+            (folder / LIVE_FILE).unlink(missing_ok=True)
+            complaints.seek(0)
+            said = complaints.read(20_000).decode(errors="replace").strip()
+            return Ending(ledger.CRASHED, f"the launcher died: {said or _cause(launcher)}")
+    finally:
+        shutil.rmtree(private, ignore_errors=True)
+
+
+def _launch(private: Path, complaints: IO[bytes]) -> "subprocess.Popen[bytes]":
+    # The same import path, so that agents find a σ or a plant where the user's script does.
+    path = os.pathsep.join(str(Path(entry).resolve()) for entry in sys.path)
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", "coordinator.launcher", str(private)],
+        env=os.environ | {"PYTHONPATH": path},
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=complaints,
+        start_new_session=True,
+    )
+
+
+async def _follow(
+    launcher: "subprocess.Popen[bytes]",
+    plan: Plan,
+    folder: Path,
+    listener: Listener,
+    stop: threading.Event,
+) -> dict[str, Any]:
+    news: dict[str, Any] = {}
+    hearing = asyncio.create_task(_hear(launcher, news))
+    tail, asked = Tail(folder), False
+    look_every_s, looked = POLL_S * max(1, len(plan.agents) / 200), 0.0
+    while not (await asyncio.wait([hearing], timeout=POLL_S))[0]:
+        if stop.is_set() and not asked:
+            launcher.terminate()
+            asked = True
+        if "origin_ns" in news and not asked and time.monotonic() - looked >= look_every_s:
+            looked = time.monotonic()
+            wall_ns = time.monotonic_ns() - news["origin_ns"] - REPORT_LAG_NS
+            listener(tail.read(), min(max(int(wall_ns / plan.slowdown), 0), plan.duration_ns))
+    hearing.result()
+    launcher.wait()
+    if asked and "outcome" not in news and launcher.returncode == -signal.SIGTERM:
+        news.update(outcome=ledger.STOPPED, reason="")  # before it could catch the signal
+    frames = tail.read()
+    listener(frames, max((frame[1] for frame in frames if frame[0] == "end"), default=0))
+    return news
+
+
+async def _hear(launcher: "subprocess.Popen[bytes]", news: dict[str, Any]) -> None:
+    lines = asyncio.StreamReader(limit=2**24)
+    pipe, _ = await asyncio.get_running_loop().connect_read_pipe(
+        lambda: asyncio.StreamReaderProtocol(lines), launcher.stdout
+    )
+    try:
+        async for line in lines:
+            news.update(json.loads(line))
+    finally:
+        pipe.close()
+
+
+def _cause(launcher: "subprocess.Popen[bytes]") -> str:
+    status = launcher.returncode
+    return f"signal {-status} ({signal.strsignal(-status)})" if status < 0 else f"status {status}"

@@ -1,0 +1,291 @@
+"""The launcher: a fresh interpreter that forks the agents, delivers process faults, and reaps.
+
+Forked agents share its memory, so it imports nothing heavy, and it has no thread and no ZeroMQ
+context, which would not survive a fork. It runs in a session of its own and needs no coordinator.
+It tells one, if any listens, of the start and the end, as JSON lines on standard output.
+
+    python -m coordinator.launcher PRIVATE_FOLDER
+"""
+
+import contextlib
+import gc
+import json
+import mmap
+import os
+import pickle
+import resource
+import select
+import shutil
+import signal
+import sys
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from agents import process
+from agents.board import END, ORIGIN, Board
+from agents.faults import Fault
+from agents.message import NOBODY
+from agents.physical import PhysicalLayer
+from agents.timebase import NEVER_NS, SECOND_NS
+from agents.transports import transport_class
+from coordinator import ledger
+from coordinator.brood import Brood, Exit, StartError
+from coordinator.control import ControlServer, RefusedError
+from coordinator.lifecycle import Lifecycle, Step
+from coordinator.plan import Plan
+
+ORDER_FILE = "order"
+# Wall time by which a start, a stop or an injected fault is announced, so that all act at once.
+NOTICE_NS = 20_000_000
+STOP_GRACE_NS = 1_500_000_000
+FINISH_GRACE_NS = 15 * SECOND_NS
+_SIGNALS = (signal.SIGCHLD, signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
+
+
+class Launcher:
+    def __init__(self, plan: Plan, folder: Path, private: Path) -> None:
+        self._plan = plan
+        self._outcome, self._reason = ledger.FINISHED, ""
+        self._stop_asked = False
+        self._grace_ns = FINISH_GRACE_NS
+        self._faults = {fault.number: fault for fault in plan.faults}
+        self._lifecycle = Lifecycle(len(plan.agents), plan.faults)
+        self._board = Board(private, plan.duration_ns)
+        self._layer = None
+        if plan.physical:
+            shared = mmap.mmap(-1, PhysicalLayer.size(len(plan.agents)))
+            self._layer = PhysicalLayer(shared, len(plan.agents))
+        addresses = [f"ipc://{private}/{index}" for index in range(len(plan.agents))]
+        transport = {"addresses": addresses, **plan.transport}
+        transport_class(transport)  # imported once, for all to share
+        around = process.Surroundings(
+            folder, private, transport, self._board, self._layer, plan.slowdown, os.getpid()
+        )
+        self._brood = Brood(plan, around, self._shed)
+        self._wakeup = self._catch_signals()
+        self._ledger = ledger.Ledger(folder)
+        self._control = ControlServer(folder, private, self._handle)
+
+    def run(self) -> None:
+        try:
+            self._start()
+            while self._oversee():
+                pass
+        except StartError as error:
+            self._fail(ledger.CRASHED, str(error))
+        except OSError as error:
+            if error.errno not in process.DISK_ERRORS:
+                raise
+            self._fail(ledger.DISK_FULL, str(error))
+        finally:
+            self._brood.kill(*self._brood.pids)
+            try:
+                if sys.exception() is None:
+                    self._close_ledger()
+            finally:
+                self._control.close()
+
+    def _close_ledger(self) -> None:
+        try:
+            self._ledger.end(self._board.slots[END], self._outcome, self._reason)
+        except OSError as error:
+            self._fail(ledger.DISK_FULL, str(error))
+        _tell({"outcome": self._outcome, "reason": self._reason})
+
+    def _start(self) -> None:
+        gc.freeze()  # or collections in the children would copy every shared page
+        self._brood.gather(self._lifecycle.starters, self._called_off)
+        if self._stop_asked:
+            self._fail(ledger.STOPPED, "")
+            self._board.end_at(0)
+            self._brood.kill(*self._brood.pids)
+            return
+        waking_ns = 500_000 * len(self._brood.pids)
+        self._board.slots[ORIGIN] = time.monotonic_ns() + NOTICE_NS + waking_ns
+        self._brood.release()
+        _tell({"origin_ns": self._board.slots[ORIGIN]})
+        for agent, pid in self._brood.pids.items():
+            self._record(Step(0, agent, "process", NOBODY, pid))
+
+    def _called_off(self) -> bool:
+        self._control.serve()
+        return self._stop_asked
+
+    def _oversee(self) -> bool:
+        """Do what is due, then wait for the next thing. Returns whether the run goes on."""
+        if self._stop_asked:
+            self._stop(ledger.STOPPED, "")
+        now_ns, end_ns = self._now_ns(), self._board.slots[END]
+        for step in self._lifecycle.due(min(now_ns, end_ns - 1)):
+            self._carry_out(step)
+        for ended in self._brood.exits():
+            self._note_exit(ended)
+        wait_ns = (min(self._lifecycle.next_ns, end_ns) - now_ns) * self._plan.slowdown
+        if now_ns >= end_ns:
+            if not self._brood.pids:
+                return False
+            if -wait_ns > self._grace_ns:
+                names = ", ".join(self._plan.names[agent] for agent in list(self._brood.pids)[:10])
+                self._fail(ledger.CRASHED, f"agent {names} did not finish, and was killed")
+                return False
+            for agent in self._brood.pids if -wait_ns > 0.2e9 else self._lifecycle.paused:
+                self._brood.signal(agent, signal.SIGCONT)  # to write the samples of its pause
+            wait_ns = 0.1e9
+        sources = [self._wakeup, self._control.listener.fileno()]
+        ready = select.select(sources, [], [], max(wait_ns, 0) / 1e9)[0]
+        if self._wakeup in ready:
+            os.read(self._wakeup, 4096)
+        self._control.serve()
+        return True
+
+    def _carry_out(self, step: Step) -> None:
+        self._record(step)
+        if step.kind == "kill":
+            self._brood.kill(step.agent)
+            self._remove_oscillator(step.agent)
+        elif step.kind in ("restart", "join"):
+            pid = self._brood.spawn(step.agent, int(step.value), step.time_ns)
+            self._record(step._replace(kind="process", value=pid))
+        elif step.kind in ("pause", "resume"):
+            self._brood.signal(
+                step.agent, signal.SIGSTOP if step.kind == "pause" else signal.SIGCONT
+            )
+
+    def _note_exit(self, ended: Exit) -> None:
+        now_ns = self._now_ns()
+        if ended.status == 0 and now_ns >= self._board.slots[END]:
+            return
+        self._lifecycle.crashed(ended.agent)
+        self._remove_oscillator(ended.agent)
+        name = self._plan.names[ended.agent]
+        if ended.status == process.DISK_FULL:
+            self._stop(ledger.DISK_FULL, f"agent {name} could not write its samples")
+        elif ended.status == process.BAD_INPUT:
+            self._stop(ledger.BAD_INPUT, ended.reason)
+        else:
+            # The others go on, as they would on a real network.
+            at_ns = min(max(now_ns, 0), self._board.slots[END])
+            self._fail(
+                ledger.CRASHED, f"agent {name} crashed at {at_ns / 1e9:.3f} s: {ended.reason}"
+            )
+            self._record(Step(at_ns, ended.agent, "crash", NOBODY, ended.reason))
+
+    def _remove_oscillator(self, agent: int) -> None:
+        if self._layer is not None:
+            self._layer.remove(agent)
+
+    def _record(self, step: Step) -> None:
+        try:
+            self._ledger.events([step])
+        except OSError as error:
+            self._stop(ledger.DISK_FULL, str(error))
+
+    def _fail(self, outcome: str, reason: str) -> None:
+        """The first thing that went wrong is the one to report."""
+        if self._outcome == ledger.FINISHED:
+            self._outcome, self._reason = outcome, reason
+
+    def _stop(self, outcome: str, reason: str) -> None:
+        self._stop_asked = False
+        self._grace_ns = STOP_GRACE_NS
+        if self._soon_ns() < self._board.slots[END] or outcome != ledger.STOPPED:
+            self._fail(outcome, reason)
+        self._board.end_at(self._soon_ns())
+
+    def _now_ns(self) -> int:
+        return int((time.monotonic_ns() - self._board.slots[ORIGIN]) / self._plan.slowdown)
+
+    def _soon_ns(self) -> int:
+        """A whole number of microseconds, which survives being written as seconds."""
+        return max(0, self._now_ns() + int(NOTICE_NS / self._plan.slowdown)) // 1000 * 1000
+
+    def _handle(self, request: Mapping[str, Any]) -> Mapping[str, Any]:
+        started = bool(self._board.slots[ORIGIN])
+        if request["op"] == "stop":
+            self._stop_asked = True
+            return {}
+        if request["op"] == "status":
+            return {
+                "now_ns": self._now_ns() if started else None,
+                "pids": list(self._brood.pids.items()),
+                "paused": sorted(self._lifecycle.paused),
+                "waiting": sorted(self._lifecycle.waiting),
+            }
+        if not started or self._soon_ns() >= self._board.slots[END]:
+            raise RefusedError("the run is ending" if started else "the run has not started yet")
+        if request["op"] == "inject":
+            fault = self._new_fault(request)
+        elif request["op"] == "lift":
+            fault = self._lifted(request["number"])
+        else:
+            raise RefusedError(f"there is no request {request['op']!r}")
+        table = {**request.get("table", {}), "at": fault.at_ns / 1e9}
+        if fault.until_ns != NEVER_NS:
+            table["until"] = fault.until_ns / 1e9
+        self._ledger.fault(self._now_ns(), fault.number, table)
+        self._faults[fault.number] = fault
+        self._board.post(fault)
+        self._lifecycle.add(fault)
+        return {"number": fault.number, "at": table["at"], "until": table.get("until")}
+
+    def _new_fault(self, request: Mapping[str, Any]) -> Fault:
+        """`fault` has the fields of a Fault, with times counted from now."""
+        fault, soon_ns = Fault(**request["fault"]), self._soon_ns()
+        if fault.kind == "join" and fault.agent not in self._lifecycle.waiting:
+            raise RefusedError(f"agent {self._plan.names[fault.agent]} is not waiting to join")
+        until_ns = fault.until_ns if fault.until_ns == NEVER_NS else soon_ns + fault.until_ns
+        at_ns = soon_ns + fault.at_ns
+        return replace(fault, number=len(self._faults), at_ns=at_ns, until_ns=until_ns)
+
+    def _lifted(self, number: int) -> Fault:
+        fault = self._faults.get(number)
+        if fault is None:
+            raise RefusedError("the run has no such fault")
+        if fault.kind in ("join", "phase"):
+            raise RefusedError(f"a {fault.kind} fault happens once, and cannot be lifted")
+        if not fault.at_ns < self._soon_ns() < fault.until_ns:
+            raise RefusedError("that fault is not in force")
+        return replace(fault, until_ns=self._soon_ns())
+
+    def _catch_signals(self) -> int:
+        def note(number: int, _: object) -> None:
+            self._stop_asked |= number != signal.SIGCHLD
+
+        readable, self._wakeup_writer = os.pipe()
+        os.set_blocking(self._wakeup_writer, False)
+        signal.set_wakeup_fd(self._wakeup_writer, warn_on_full_buffer=False)
+        for number in _SIGNALS:
+            signal.signal(number, note)
+        return readable
+
+    def _shed(self) -> None:
+        signal.set_wakeup_fd(-1)
+        for number in _SIGNALS:
+            signal.signal(number, signal.SIG_DFL)
+        self._control.listener.close()
+        os.close(self._wakeup)
+        os.close(self._wakeup_writer)
+        os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # the pipe must end with the launcher
+
+
+def _tell(news: Mapping[str, Any]) -> None:
+    with contextlib.suppress(OSError):  # the coordinator may be gone
+        os.write(sys.stdout.fileno(), json.dumps(news).encode() + b"\n")
+
+
+def main(private: Path) -> None:
+    with contextlib.suppress(OSError, ValueError):
+        _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (min(most, 65_536), most))
+    try:
+        plan, folder = pickle.loads((private / ORDER_FILE).read_bytes())
+        Launcher(plan, folder, private).run()
+    finally:
+        shutil.rmtree(private, ignore_errors=True)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

@@ -1,0 +1,22 @@
+"""A run as the engines take it: one configuration for each agent, and nothing left to draw."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from agents.config import AgentConfig
+from agents.faults import Fault
+
+
+@dataclass(frozen=True)
+class Plan:
+    agents: Sequence[AgentConfig]
+    names: Sequence[str]  # for messages alone
+    faults: Sequence[Fault] = ()
+    physical: bool = False  # whether the plants need a physical layer
+    slowdown: float = 1.0
+    transport: Mapping[str, Any] = field(default_factory=lambda: {"kind": "zmq"})
+
+    @property
+    def duration_ns(self) -> int:
+        return self.agents[0].settings.duration_ns

@@ -1,0 +1,1 @@
+"""What a recording shows. Each measure takes blocks one at a time, so memory stays flat."""

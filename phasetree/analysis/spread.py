@@ -1,0 +1,111 @@
+"""Spread: the largest phase difference, modulo 2π, between running agents that working links join.
+
+A link works unless either direction is cut or loses everything. A paused agent counts as running.
+"""
+
+import itertools
+import math
+from bisect import bisect_right
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.faults import LINK_KINDS, Fault
+from agents.link import Impairment
+from phasetree.recording.blocks import Block
+from phasetree.scenario.forest import Forest
+from phasetree.scenario.resolve import Resolved
+from phasetree.scenario.shapes import Edge
+
+Floats = NDArray[np.float64]
+Part = NDArray[np.intp]
+
+
+def centred(angles: Floats) -> Floats:
+    """The same angles within ±π."""
+    return angles - math.tau * np.round(angles / math.tau)
+
+
+def spread_of(theta: Floats) -> Floats:
+    """For each row, the largest distance round the circle between two of its phases."""
+    relative = centred(theta - theta[:, :1])
+    spread: Floats = relative.max(axis=1) - relative.min(axis=1)
+    # Phases within a half circle are done. Elsewhere the farthest is next to a phase's opposite.
+    for row in np.flatnonzero(spread > math.pi):
+        ordered = np.sort(relative[row])
+        beyond = ordered[np.searchsorted(ordered, centred(ordered + math.pi)) % len(ordered)]
+        spread[row] = np.abs(centred(beyond - ordered)).max()
+    return spread
+
+
+class Connectivity:
+    """Which agents the working links join, at any time."""
+
+    def __init__(self, resolved: Resolved, engine: str) -> None:
+        self._resolved = resolved
+        self._impaired = engine != "ideal"
+        self._faults: dict[int, Fault] = {}
+        self._changes_ns: list[int] = []
+        self._last: tuple[tuple[int, bytes], list[Part]] | None = None
+        for fault in resolved.faults:
+            self.add(fault)
+
+    def add(self, fault: Fault) -> None:
+        if self._impaired and fault.kind in LINK_KINDS:
+            self._faults[fault.number] = fault
+            self._changes_ns = sorted({*self._changes_ns, fault.at_ns, fault.until_ns})
+            self._last = None
+
+    def working_links(self, time_ns: int) -> list[Edge]:
+        network, links = self._resolved.network, self._resolved.links
+        if not self._impaired:
+            return network.links
+        changed: dict[Edge, Impairment] = {}
+        for fault in sorted(self._faults.values(), key=lambda fault: (fault.at_ns, fault.number)):
+            if fault.at_ns <= time_ns < fault.until_ns:
+                for a, b in fault.directions:
+                    changed[a, b] = replace(
+                        changed.get((a, b), links.impairment(a, b)), **fault.change
+                    )
+        every = {
+            id(link): link for link in (links.common, *links.special.values(), *changed.values())
+        }
+        dead = {key for key, link in every.items() if link.mean_loss >= 1}
+        return [
+            (a, b)
+            for a, b in network.links
+            if not dead
+            or dead.isdisjoint(id(changed.get(d) or links.impairment(*d)) for d in ((a, b), (b, a)))
+        ]
+
+    def parts(self, time_ns: int, running: NDArray[np.bool_]) -> list[Part]:
+        """The running agents, in groups that working links join."""
+        key = (bisect_right(self._changes_ns, time_ns), running.tobytes())
+        if self._last is None or self._last[0] != key:
+            up = running.tolist()
+            links = [(a, b) for a, b in self.working_links(time_ns) if up[a] and up[b]]
+            members: dict[int, list[int]] = {}
+            for agent, root in enumerate(Forest.spanning(len(up), links).root):
+                if up[agent]:
+                    members.setdefault(root, []).append(agent)
+            self._last = key, [np.array(group, np.intp) for group in members.values()]
+        return self._last[1]
+
+    def stretches(self, block: Block) -> Iterator[tuple[slice, list[Part]]]:
+        """The block's rows, split wherever the parts may change."""
+        running = ~np.isnan(block.theta)
+        era = np.searchsorted(self._changes_ns, block.time_ns, side="right")
+        changes = (running[1:] != running[:-1]).any(axis=1) | (era[1:] != era[:-1])
+        bounds = [0, *(np.flatnonzero(changes) + 1), len(running)] if len(running) else []
+        for start, stop in itertools.pairwise(bounds):
+            yield slice(start, stop), self.parts(int(block.time_ns[start]), running[start])
+
+    def spread(self, block: Block) -> Floats:
+        spread = np.zeros(len(block.time_ns))
+        for rows, parts in self.stretches(block):
+            for part in parts:
+                if len(part) > 1:
+                    spread[rows] = np.maximum(spread[rows], spread_of(block.theta[rows][:, part]))
+        return spread

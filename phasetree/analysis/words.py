@@ -1,0 +1,100 @@
+"""A summary in plain words."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from coordinator import ledger
+from coordinator.log import printable
+
+
+def span(seconds: float) -> str:
+    """A length of time, in the unit that suits it."""
+    if seconds >= 1 or seconds == 0:
+        return f"{seconds:.3g} s" if seconds < 100 else f"{seconds:,.0f} s"
+    return f"{seconds * 1e3:.3g} ms" if seconds >= 1e-4 else f"{seconds * 1e6:.3g} µs"
+
+
+def in_words(summary: Mapping[str, Any]) -> list[str]:
+    """The verdict first. Users' text in it has no control codes, but is not otherwise escaped."""
+    parts = (_ending, _verdict, _shape, _network, _pace, _expectation)
+    return [printable(line) for part in parts for line in part(summary)]
+
+
+def _ending(summary: Mapping[str, Any]) -> Iterator[str]:
+    reached = f"{summary['duration']:.4g} s"
+    if summary["outcome"] == ledger.STOPPED:
+        yield f"Incomplete: the run was stopped at {reached}."
+    elif summary["outcome"] == ledger.DISK_FULL:
+        yield f"Incomplete: the disk filled up at about {reached}."
+    elif summary["reason"]:
+        yield f"Incomplete: {summary['reason']}"
+    elif not summary["complete"]:
+        yield f"Incomplete: the recording reaches {reached}, and has no proper end."
+
+
+def _verdict(summary: Mapping[str, Any]) -> Iterator[str]:
+    spread, tolerance = summary["final_spread"], summary["tolerance"]
+    if spread is None or not summary["running"]:
+        yield "No agent was running at the end." if spread is not None else "It has no samples."
+        return
+    who = f"{summary['running']:,} agent" + "s" * (summary["running"] != 1)
+    if summary["sync_time"] is not None:
+        since = f"from {summary['sync_time']:.4g} s on" if summary["sync_time"] else "throughout"
+        yield (
+            f"Synchronized: {who} stayed within {tolerance:g} rad {since}. "
+            f"The final spread is {spread:.3g} rad."
+        )
+    elif summary["locked"]:
+        yield (
+            f"Locked, but not in sync: the spread of {who} settled at {spread:.3g} rad, "
+            f"above the tolerance of {tolerance:g}."
+        )
+    else:
+        yield (
+            f"Not synchronized: the spread of {who} is {spread:.3g} rad at the end, above the "
+            f"tolerance of {tolerance:g}, and the differences are still changing."
+        )
+    if summary["lock_reason"]:
+        yield f"The phases are locked at a spread above zero because {summary['lock_reason']}."
+
+
+def _shape(summary: Mapping[str, Any]) -> Iterator[str]:
+    parts, trees = summary["parts"], summary["trees"]
+    if parts > 1:
+        yield f"The network ended in {parts:,} parts that no working link joins, judged apart."
+    if trees is not None and trees > parts:
+        yield f"The election had not finished: there were still {trees:,} trees."
+
+
+def _network(summary: Mapping[str, Any]) -> Iterator[str]:
+    messages, latency = summary["messages"], summary["latency"]
+    if latency:
+        yield (
+            f"Latency seen: {span(latency['mean'])} on average, from {span(latency['min'])} to "
+            f"{span(latency['max'])} ({span(latency['asked'])} asked for, plus waits for ticks)."
+        )
+    if messages["sent"]:
+        rejected = messages["rejected"]
+        yield (
+            f"Messages: {messages['sent']:,} sent, {messages['lost'] / messages['sent']:.1%} lost"
+            + (f", {rejected:,} rejected as damaged or malformed." if rejected else ".")
+        )
+
+
+def _pace(summary: Mapping[str, Any]) -> Iterator[str]:
+    if slowdown := summary["suggested_slowdown"]:
+        yield (
+            f"This machine could not keep the pace: {summary['late_ticks']:.0%} of the ticks were "
+            f"late, which adds latency of its own. Run with --set slowdown={slowdown:g}."
+        )
+    elif summary["engine"] == "live" and summary["duration"]:
+        yield f"Late ticks: {summary['late_ticks']:.2%}."
+
+
+def _expectation(summary: Mapping[str, Any]) -> Iterator[str]:
+    if expect := summary["expect"]:
+        yield (
+            "Expectations met."
+            if expect["passed"]
+            else f"Expectation FAILED: {'; '.join(expect['failures'])}."
+        )

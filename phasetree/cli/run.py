@@ -1,0 +1,85 @@
+"""`phasetree run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from phasetree.cli import common
+from phasetree.cli.common import ClusterOption, Engine, JsonOption, ScenarioArgument, SetOption
+
+# After Ctrl-C everything must end within seconds, and a larger recording takes longer to sum up.
+QUICK_SUMMARY_BYTES = 4_000_000
+
+
+def command(
+    scenario: ScenarioArgument,
+    engine: Annotated[
+        Engine,
+        typer.Option(
+            help="Real processes, the same agents on a simulated clock, or the equations."
+        ),
+    ] = Engine.live,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where to record. By default under runs/.")
+    ] = None,
+    assignments: SetOption = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the run in DIR.")] = False,
+    cluster: ClusterOption = None,
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress or log.")] = False,
+    verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Show every event.")] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Run a scenario, record it, and say whether it synchronized."""
+    from coordinator import ledger
+    from phasetree.analysis.feed import Feed
+    from phasetree.cli.progress import terminal_audience
+    from phasetree.engines.experiment import Experiment, failure
+    from phasetree.recording.folder import fresh_path
+    from phasetree.scenario.resolve import resolve
+
+    resolved = resolve(common.scenario_from(scenario, assignments))
+    experiment = Experiment(resolved, engine.value, out or Path("runs"), cluster)
+    folder = out or fresh_path(Path(scenario).stem)
+    feed = Feed(resolved, engine.value)
+    try:
+        with terminal_audience(feed, resolved, quiet, verbose) as audience:
+            ending = experiment.record(folder, overwrite, audience)
+    except KeyboardInterrupt:
+        _conclude(folder, as_json, hurried=True)
+        raise typer.Exit(common.INTERRUPTED) from None
+    error = failure(ending, folder)
+    passed = _conclude(folder, as_json, broke=error is not None)
+    if error is not None:
+        raise error
+    if ending.outcome == ledger.STOPPED:
+        raise typer.Exit(common.INTERRUPTED)
+    raise typer.Exit(0 if passed else common.EXPECTATION_FAILED)
+
+
+def _conclude(folder: Path, as_json: bool, hurried: bool = False, broke: bool = False) -> bool:
+    """Print the summary. Returns whether the run met what was expected of it."""
+    from phasetree.analysis.summary import summarize
+    from phasetree.analysis.words import in_words
+    from phasetree.engines.experiment import keep_summary
+    from phasetree.errors import InputError
+    from phasetree.recording.reader import Recording
+
+    try:
+        recording = Recording(folder)
+    except InputError:
+        if hurried or broke:
+            return False  # it ended before the header was written
+        raise
+    where = f"Recorded in {folder}"
+    if hurried and recording.size_bytes > QUICK_SUMMARY_BYTES:
+        unknown = dict.fromkeys(("final_spread", "sync_time", "late_ticks"))
+        brief = {"agents": len(recording.resolved.network), "complete": False, "out": str(folder)}
+        common.show(brief | unknown, ["Incomplete: the run was stopped.", where], as_json)
+        return False
+    summary = summarize(recording)
+    keep_summary(folder, summary)
+    # The error that follows says why a run broke, so the words need not.
+    told = summary | {"reason": "the run broke."} if broke else summary
+    common.show(summary, [*in_words(told), where], as_json)
+    return summary["expect"] is None or bool(summary["expect"]["passed"])

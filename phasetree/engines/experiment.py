@@ -1,0 +1,104 @@
+"""One run from start to finish, on any engine: checks, folder, log, and the recording."""
+
+import contextlib
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from agents.process import DISK_ERRORS
+from coordinator import capacity, ledger
+from coordinator.follow import Ending, Listener
+from coordinator.log import RunLog
+from phasetree.engines import engine_named
+from phasetree.errors import InputError, RunError
+from phasetree.recording import folder as folders
+from phasetree.recording.reader import Recording
+from phasetree.scenario.advice import warnings
+from phasetree.scenario.resolve import Resolved
+
+
+@dataclass
+class Audience:
+    """Who follows a run besides its log file. A listener is called on the coordinator's thread."""
+
+    listeners: list[Listener] = field(default_factory=list)
+    terminal: Callable[[str], object] | None = None
+    colours: bool = False
+    verbose: bool = False
+
+
+class Experiment:
+    """Making one refuses what cannot run, before anything is written or started."""
+
+    def __init__(
+        self, resolved: Resolved, engine: str, place: Path, cluster: str | None = None
+    ) -> None:
+        """`place` is on the disk that the recording will go to."""
+        self.resolved = resolved
+        self.engine = engine
+        self.cluster = cluster
+        self._engine = engine_named(engine)
+        scenario = resolved.scenario
+        wall_s = scenario.duration * scenario.slowdown if engine == "live" else 0
+        samples = resolved.samples.last_by(resolved.duration_ns) + 1
+        if refusal := (
+            capacity.disk_shortage(place, len(resolved.network), samples, wall_s)
+            or self._engine.refusal(resolved)
+        ):
+            raise InputError(refusal)
+        self.notes = [*resolved.notes, *self._engine.notes(resolved)]
+        self.warnings = warnings(resolved, engine)
+        self._faults = list(scenario.fault)
+
+    def record(
+        self, folder: Path, overwrite: bool = False, audience: Audience | None = None
+    ) -> Ending:
+        folders.claim(folder, overwrite)
+        try:
+            folders.write_header(folder, self.resolved, self.engine, self.notes + self.warnings)
+            return self._logged(folder, audience or Audience())
+        except OSError as error:
+            if error.errno not in DISK_ERRORS:
+                raise RunError(f"the run could not go on: {error}") from error
+            return Ending(ledger.DISK_FULL, str(error))
+
+    def _logged(self, folder: Path, audience: Audience) -> Ending:
+        def describe(number: int) -> str:
+            if number >= len(self._faults):  # injected
+                self._faults = Recording(folder).scenario.fault
+            return self._faults[number].describe()
+
+        def listen(frames: Sequence[tuple[Any, ...]], now_ns: int) -> None:
+            log.hear(frames)
+            for listener in audience.listeners:
+                listener(frames, now_ns)
+
+        names = self.resolved.network.names
+        log = RunLog(folder, names, describe, audience.terminal, audience.colours, audience.verbose)
+        with contextlib.closing(log):
+            for note in self.notes:
+                log.say(note)
+            for warning in self.warnings:
+                log.say(warning, "warning")
+            log.say("starting", engine=self.engine, agents=len(names), out=str(folder))
+            ending = self._engine.record(self.resolved, folder, listen)
+            log.say("ended", shown=False, outcome=ending.outcome, reason=ending.reason)
+        return ending
+
+
+def failure(ending: Ending, folder: Path) -> Exception | None:
+    """The error to raise for a run that ended so, if any."""
+    kept = f"What was recorded is in {folder}."
+    if ending.outcome == ledger.BAD_INPUT:
+        return InputError(ending.reason)
+    if ending.outcome == ledger.DISK_FULL:
+        return RunError(f"the disk is full ({ending.reason}). {kept}")
+    return RunError(f"{ending.reason}\n{kept}") if ending.outcome == ledger.CRASHED else None
+
+
+def keep_summary(folder: Path, summary: dict[str, Any]) -> None:
+    """A convenience for other tools. Readers work the summary out anew."""
+    with contextlib.suppress(OSError):
+        (folder / folders.SUMMARY_FILE).write_text(json.dumps(summary, indent=2) + "\n")

@@ -1,0 +1,118 @@
+"""The nodes of a plan in one process, on a simulated clock. It does no I/O.
+
+Every packet is due after the tick that sent it, so the order in which nodes tick does not matter,
+and a run is a function of its plan alone.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from heapq import heapify, heappush
+from typing import Any
+
+from agents.journal import Report
+from agents.message import Packet
+from agents.node import Node
+from agents.physical import PhysicalLayer
+from coordinator.lifecycle import Lifecycle, Step
+from coordinator.plan import Plan
+
+
+class Simulation:
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.now_ns = 0
+        self.lifecycle = Lifecycle(len(plan.agents), plan.faults)
+        self.nodes: dict[int, Node] = {}  # of the running agents, the paused ones too
+        self._inboxes: list[list[Packet]] = [[] for _ in plan.agents]
+        self._layer = None
+        if plan.physical:
+            agents = len(plan.agents)
+            self._layer = PhysicalLayer(bytearray(PhysicalLayer.size(agents)), agents)
+        self._steps: list[Step] = []
+        self._last_reports: list[Report] = []
+        self._reported_ns = 0
+        for index in self.lifecycle.starters:
+            self._start(index, 0, 0)
+        self._regroup()
+
+    def poster(self, receiver: int) -> Callable[[Packet], None]:
+        return partial(heappush, self._inboxes[receiver])
+
+    def post_bytes(self, receiver: int, data: bytes) -> None:
+        if receiver in self.nodes:
+            self.nodes[receiver].accept(data, self.now_ns)
+
+    def ticks(self) -> Iterator[int]:
+        """Run to the end, giving the time after each round of ticks."""
+        grid = self.plan.agents[0].settings.ticks
+        for tick in range(grid.first_from(self.plan.duration_ns)):
+            self.now_ns = now_ns = grid.time_ns(tick)
+            self._prepare(now_ns)
+            for node in self._ticking:
+                node.tick(now_ns)
+            for index in self.lifecycle.paused:
+                self._coast(self.nodes[index], now_ns)
+            for index in self._down:
+                self._discard_mail(index)
+            yield now_ns
+
+    def finish(self, end_ns: int) -> None:
+        self._prepare(end_ns - 1)
+        self.now_ns = end_ns
+        for node in self.nodes.values():
+            node.finish(end_ns)
+
+    def take_frames(self) -> tuple[list[Report], list[Step]]:
+        """The agents' reports and the engine's events since the last call."""
+        reports = [*self._last_reports, *(node.report() for node in self.nodes.values())]
+        # They share a file, in which `since_ns` must never fall.
+        since_ns, self._reported_ns = self._reported_ns, self.now_ns
+        reports = [r if r.since_ns == since_ns else r._replace(since_ns=since_ns) for r in reports]
+        steps, self._steps, self._last_reports = self._steps, [], []
+        return reports, steps
+
+    def _prepare(self, now_ns: int) -> None:
+        if self.lifecycle.next_ns <= now_ns:
+            for step in self.lifecycle.due(now_ns):
+                self._steps.append(step)
+                if step.kind == "kill":
+                    self._kill(step.agent, step.time_ns)
+                elif step.kind in ("restart", "join"):
+                    self._start(step.agent, int(step.value), step.time_ns)
+            self._regroup()
+        if self._layer is not None:
+            self._layer.freeze()
+
+    def _start(self, index: int, incarnation: int, start_ns: int) -> None:
+        self._inboxes[index].clear()
+        config, inbox = self.plan.agents[index], self._inboxes[index]
+        self.nodes[index] = Node(config, incarnation, start_ns, self, self._layer, inbox)
+
+    def _kill(self, index: int, time_ns: int) -> None:
+        node = self.nodes.pop(index)
+        if self._layer is not None:
+            self._layer.freeze()
+        node.catch_up(time_ns)
+        self._last_reports.append(node.report())
+        self._inboxes[index].clear()
+        if self._layer is not None:
+            self._layer.remove(index)
+
+    def _regroup(self) -> None:
+        paused = self.lifecycle.paused
+        self._ticking = [node for index, node in self.nodes.items() if index not in paused]
+        self._down = [index for index in range(len(self._inboxes)) if index not in self.nodes]
+
+    def _coast(self, node: Node, now_ns: int) -> None:
+        """A paused agent's oscillator moves on. Mail that it would find too old is dropped."""
+        node.catch_up(now_ns)
+        inbox: list[Any] = node.inbox
+        if inbox and now_ns - inbox[0][0] > 2 * node.ports[inbox[0][2][0]].timeout_ns:
+            inbox[:] = [p for p in inbox if now_ns - p[0] <= node.ports[p[2][0]].timeout_ns]
+            heapify(inbox)
+
+    def _discard_mail(self, index: int) -> None:
+        """As a socket would refuse it."""
+        for sender in {packet[2][0] for packet in self._inboxes[index]}:
+            self.nodes[sender].ports[index].lost += 1
+        self._inboxes[index].clear()

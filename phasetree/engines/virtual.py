@@ -1,0 +1,107 @@
+"""The virtual engine: a simulation, written to a recording as it goes."""
+
+import signal
+import threading
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from agents.expression import ExpressionError
+from agents.journal import FOLDER, SUFFIX, JournalWriter
+from agents.process import DISK_ERRORS
+from agents.timebase import SECOND_NS
+from coordinator import ledger
+from coordinator.follow import Ending, Listener
+from phasetree.engines.simulation import Simulation
+from phasetree.scenario.plan import make_plan
+from phasetree.scenario.resolve import Resolved
+
+SAMPLES_PER_REPORT = 200
+LONGEST_REPORT_NS = 2 * SECOND_NS
+PROGRESS_EVERY_S = 0.25
+
+
+def refusal(resolved: Resolved) -> str | None:
+    return None
+
+
+def notes(resolved: Resolved) -> list[str]:
+    return []
+
+
+def record(resolved: Resolved, folder: Path, listener: Listener) -> Ending:
+    book = ledger.Ledger(folder)
+    reached_ns = 0
+    with closing(JournalWriter(folder / FOLDER / f"agents{SUFFIX}")) as journal:
+
+        def report(simulation: Simulation) -> None:
+            nonlocal reached_ns
+            reports, steps = simulation.take_frames()
+            journal.write(*reports)
+            reached_ns = simulation.now_ns
+            listener([*reports, *([book.events(steps)] if steps else [])], reached_ns)
+
+        try:
+            ending = _simulate(resolved, report)
+        except ExpressionError as error:
+            ending = Ending(ledger.BAD_INPUT, str(error))
+        except Exception as error:
+            full = isinstance(error, OSError) and error.errno in DISK_ERRORS
+            ending = Ending(ledger.CRASHED, f"the engine crashed: {traceback.format_exc().strip()}")
+            ending = Ending(ledger.DISK_FULL, str(error)) if full else ending
+    book.end(reached_ns, *ending)
+    if ending.outcome == ledger.STOPPED:
+        raise KeyboardInterrupt
+    return ending
+
+
+def _simulate(resolved: Resolved, report: Callable[[Simulation], None]) -> Ending:
+    simulation = Simulation(make_plan(resolved))
+    every_ns = min(resolved.samples.time_ns(SAMPLES_PER_REPORT), LONGEST_REPORT_NS)
+    # A large network reports less often by the clock, since a report costs about a tick.
+    fewest_ns = 20 * resolved.ticks.period_ns
+    reported_ns, reported_s = 0, time.monotonic()
+    outcome, end_ns = ledger.FINISHED, resolved.duration_ns
+    with held_interrupt() as interrupted:
+        for now_ns in simulation.ticks():
+            if interrupted:
+                outcome, end_ns = ledger.STOPPED, now_ns
+                break
+            waited_ns = now_ns - reported_ns
+            if waited_ns >= every_ns or (
+                waited_ns >= fewest_ns and time.monotonic() - reported_s > PROGRESS_EVERY_S
+            ):
+                report(simulation)
+                reported_ns, reported_s = now_ns, time.monotonic()
+        simulation.finish(end_ns)
+        report(simulation)
+    return Ending(outcome, "")
+
+
+@contextmanager
+def held_interrupt() -> Iterator[list[int]]:
+    """Note Ctrl-C in a list, so that the run can end between ticks. A second one is not held."""
+    noted: list[int] = []
+    if threading.current_thread() is not threading.main_thread():
+        yield noted
+        return
+
+    def note(number: int, _: object) -> None:
+        if noted:
+            raise KeyboardInterrupt
+        noted.append(number)
+
+    held = [
+        n
+        for n in (signal.SIGINT, signal.SIGTERM)
+        if signal.getsignal(n) is signal.default_int_handler
+    ]
+    for number in held:
+        signal.signal(number, note)
+    try:
+        yield noted
+    finally:
+        for number in held:
+            signal.signal(number, signal.default_int_handler)

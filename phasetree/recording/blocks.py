@@ -1,0 +1,127 @@
+"""Putting the frames of many agents together, a stretch of time at once, so memory stays flat."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.journal import Report
+from agents.message import NOBODY
+from agents.timebase import Grid
+from coordinator.log import Row, event_rows
+
+
+@dataclass
+class Block:
+    """Samples by agents, and what else happened before `until_ns` and after the last block.
+
+    Where an agent was not running θ is NaN, and the incarnation and parent are NOBODY.
+    """
+
+    until_ns: int
+    time_ns: NDArray[np.int64]
+    theta: NDArray[np.float64]
+    wraps: NDArray[np.int64]  # θ + 2π·wraps is continuous within an incarnation
+    incarnation: NDArray[np.int64]
+    parent: NDArray[np.int64]
+    parent_incarnation: NDArray[np.int64]
+    events: list[Row]  # (time_ns, agent, kind, peer, value), in order of time
+    reports: list[Report]  # for their counts of ticks and messages; each is in one block only
+
+    @property
+    def time(self) -> NDArray[np.float64]:
+        return self.time_ns / 1e9
+
+    def last_sample(self) -> "Block":
+        arrays: tuple[NDArray[Any], ...] = (
+            self.time_ns,
+            self.theta,
+            self.wraps,
+            self.incarnation,
+            self.parent,
+        )
+        time_ns, theta, wraps, incarnation, parent = (array[-1:] for array in arrays)
+        return Block(self.until_ns, time_ns, theta, wraps, incarnation, parent,
+                     self.parent_incarnation[-1:], [], [])  # fmt: skip
+
+
+class Assembler:
+    """Takes frames in any order. Samples that come after their block was taken are dropped."""
+
+    def __init__(self, samples: Grid, parent: Sequence[int]) -> None:
+        """`parent` is for "matrix" frames, which hold all agents over one unchanging tree."""
+        self._grid = samples
+        self._parent = np.array(parent, np.int64)[:, None]
+        self._agents = len(parent)
+        self.next_sample = 0
+        self.samples_seen = 0
+        self._reports: list[Report] = []
+        self._matrices: list[Sequence[Any]] = []
+        self._events: list[Row] = []
+        self._uncounted: list[Report] = []
+
+    def add(self, frame: Sequence[Any]) -> None:
+        self._events.extend(event_rows(frame))
+        if frame[0] == "agent":
+            report = Report(*frame)
+            self._uncounted.append(report)
+            if report.theta:
+                self._reports.append(report)
+                self.samples_seen = max(self.samples_seen, _end(report))
+        elif frame[0] == "matrix":  # (kind, since_ns, first_sample, theta, wraps)
+            self._matrices.append(frame)
+            self.samples_seen = max(self.samples_seen, self._matrix_end(frame))
+
+    def take(self, until_ns: int, last: bool = False) -> Block:
+        """All before `until_ns`. With `last`, no frame is to come, so no empty sample is added."""
+        first, end = self.next_sample, self._grid.first_from(until_ns)
+        end = max(first, min(end, self.samples_seen) if last else end)
+        shape = (self._agents, end - first)
+        theta, wraps = np.full(shape, np.nan), np.zeros(shape, np.int64)
+        incarnation, parent, parent_incarnation = np.full((3, *shape), NOBODY, np.int64)
+        for report in self._reports:
+            start, stop = max(report.first_sample, first), min(_end(report), end)
+            if start >= stop:
+                continue
+            here = (report.agent, slice(start - first, stop - first))
+            skipped = 8 * (start - report.first_sample)
+            theta[here] = np.frombuffer(report.theta, "<f8", stop - start, skipped)
+            wraps[here] = np.frombuffer(report.wraps, "<i8", stop - start, skipped)
+            incarnation[here] = report.incarnation
+            parent[here], parent_incarnation[here] = report.pointer
+            for time_ns, kind, peer, value in report.events:
+                if kind == "parent":
+                    since = max(self._grid.first_from(time_ns), start)
+                    here = (report.agent, slice(since - first, stop - first))
+                    parent[here], parent_incarnation[here] = peer, value
+        for frame in self._matrices:
+            start, stop = max(frame[2], first), min(self._matrix_end(frame), end)
+            if start < stop:
+                rows, columns = (
+                    slice(start - frame[2], stop - frame[2]),
+                    slice(start - first, stop - first),
+                )
+                theta[:, columns] = np.frombuffer(frame[3], "<f8").reshape(-1, self._agents)[rows].T
+                wraps[:, columns] = np.frombuffer(frame[4], "<i8").reshape(-1, self._agents)[rows].T
+                incarnation[:, columns], parent[:, columns] = 0, self._parent
+                parent_incarnation[:, columns] = np.minimum(self._parent, 0)
+
+        self.next_sample = end
+        self._reports = [report for report in self._reports if _end(report) > end]
+        self._matrices = [frame for frame in self._matrices if self._matrix_end(frame) > end]
+        events = sorted((row for row in self._events if row[0] < until_ns), key=itemgetter(0, 1))
+        self._events = [row for row in self._events if row[0] >= until_ns]
+        counted, self._uncounted = self._uncounted, []
+        times_ns = np.array([self._grid.time_ns(index) for index in range(first, end)], np.int64)
+        return Block(until_ns, times_ns, theta.T, wraps.T, incarnation.T, parent.T,
+                     parent_incarnation.T, events, counted)  # fmt: skip
+
+    def _matrix_end(self, frame: Sequence[Any]) -> int:
+        return int(frame[2]) + len(frame[3]) // (8 * self._agents)
+
+
+def _end(report: Report) -> int:
+    return report.first_sample + len(report.theta) // 8

@@ -1,0 +1,159 @@
+"""[[fault]]: what goes wrong, to whom, and when."""
+
+from typing import Any, Literal, Self
+
+from pydantic import Field, StrictBool, model_validator
+
+from agents.faults import Fault
+from agents.message import NOBODY
+from agents.timebase import NEVER_NS, to_ns
+from phasetree.errors import InputError
+from phasetree.scenario.forest import Forest, places
+from phasetree.scenario.links import Impairments
+from phasetree.scenario.network import Network
+from phasetree.scenario.shapes import Edge
+from phasetree.scenario.values import (
+    Name,
+    Number,
+    Pair,
+    Seconds,
+    SignedSeconds,
+    SignedShare,
+    read_angle,
+    read_speed,
+)
+
+Kind = Literal["cut", "degrade", "partition", "kill", "pause", "join", "clock", "phase",
+               "frequency", "switch"]  # fmt: skip
+
+# For each kind: the keys that it needs, the keys of which it needs one, and the others it takes.
+_KEYS: dict[str, tuple[set[str], set[str], set[str]]] = {
+    "cut": ({"link"}, set(), {"one_way", "until"}),
+    "degrade": (set(), set(Impairments.model_fields), {"link", "one_way", "until"}),
+    "partition": ({"agents"}, set(), {"one_way", "until"}),
+    "kill": ({"agent"}, set(), {"until"}),
+    "pause": ({"agent"}, set(), {"until"}),
+    "join": ({"agent"}, set(), set()),
+    "clock": ({"agent"}, {"offset", "drift"}, {"until"}),
+    "phase": ({"agent", "step"}, set(), set()),
+    "frequency": ({"agent", "step"}, set(), {"until"}),
+    "switch": ({"tree"}, set(), {"until"}),
+}
+
+
+class FaultSection(Impairments):
+    HEADING = "in a [[fault]] table"
+
+    kind: Kind
+    at: Seconds = 0.0
+    """When it starts."""
+    until: Seconds | None = None
+    """When it ends. For a kill, when the agent is started again."""
+    link: Pair | None = None
+    """For cut and degrade. A degrade with none affects every link."""
+    one_way: StrictBool | None = None
+    """Only from the link's first agent, or from the partition's `agents`."""
+    agent: Name | None = None
+    agents: list[Name] | None = Field(None, min_length=1)
+    """One side of a partition."""
+    step: Number | None = Field(None, ge=-1e9, le=1e9)
+    """What is added to the phase (rad) or the frequency (rad/s)."""
+    offset: SignedSeconds | None = None
+    """How far the agent's clock is ahead."""
+    drift: SignedShare | None = Field(None, ge=-0.5, le=0.5)
+    """How fast the agent's clock gains, such as "50ppm"."""
+    tree: list[Pair] | None = None
+    """The tree to switch to."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _step_in_its_unit(cls, data: Any) -> Any:
+        if isinstance(data, dict) and isinstance(data.get("step"), str):
+            read = read_speed if data.get("kind") == "frequency" else read_angle
+            try:
+                return data | {"step": read(data["step"])}
+            except ValueError as error:
+                raise ValueError(f"step: {error}") from None
+        return data
+
+    @model_validator(mode="after")
+    def _fits_its_kind(self) -> Self:
+        needed, one_of, optional = _KEYS[self.kind]
+        given = {key for key, value in self if value is not None} - {"kind", "at"}
+        if missing := sorted(needed - given):
+            raise ValueError(f"a {self.kind} fault needs `{missing[0]}`")
+        if surplus := sorted(given - needed - one_of - optional):
+            raise ValueError(f"a {self.kind} fault takes no `{surplus[0]}`")
+        if one_of and not one_of & given:
+            raise ValueError(f"a {self.kind} fault needs one of: {', '.join(sorted(one_of))}")
+        if self.kind == "degrade" and self.one_way and self.link is None:
+            raise ValueError("`one_way` needs a `link`")
+        if self.until is not None and self.until <= self.at:
+            raise ValueError(
+                f"the {self.kind} ends (until = {self.until:g}) before it starts (at = {self.at:g})"
+            )
+        return self
+
+    def describe(self) -> str:
+        """What it does, in a few words."""
+        words: list[str] = [self.kind]
+        if self.link is not None:
+            words.append((" → " if self.one_way else " – ").join(self.link))
+        elif self.kind == "degrade":
+            words.append("all links")
+        if self.agent is not None:
+            words.append(self.agent)
+        if self.agents is not None:
+            more = f" and {len(self.agents) - 6} more" if len(self.agents) > 6 else ""
+            words.append(", ".join(self.agents[:6]) + more)
+        values = {
+            key: getattr(self, key)
+            for key in (*Impairments.model_fields, "step", "offset", "drift")
+        }
+        details = [
+            f"{k} {v:g}" if isinstance(v, float) else k for k, v in values.items() if v is not None
+        ]
+        return " ".join(words) + (f" ({', '.join(details)})" if details else "")
+
+
+def resolve_fault(section: FaultSection, number: int, network: Network, notes: list[str]) -> Fault:
+    """`number` counts from 0. Messages count from 1."""
+    key = f"fault {number + 1} ({section.kind})"
+    change: dict[str, Any] = {}
+    if section.kind in ("cut", "partition"):
+        change = {"cut": True}
+    elif section.kind == "degrade":
+        change = section.change()
+    elif section.kind == "clock":
+        change = {"offset_ns": to_ns(section.offset or 0), "drift": section.drift or 0.0}
+    elif section.step is not None:
+        change = {"step": section.step}
+    elif section.tree is not None:
+        if network.mode != "fixed":
+            raise InputError(f'{key}: only a given tree can be switched: set tree = "fixed"')
+        edges = network.given_tree(section.tree, key, notes)
+        parts = places(edges, Forest.spanning(len(network), edges).parent)
+        change = {"places": [(place.owned, place.owners, place.parent) for place in parts]}
+    return Fault(
+        number,
+        section.kind,
+        to_ns(section.at),
+        NEVER_NS if section.until is None else to_ns(section.until),
+        NOBODY if section.agent is None else network.agent(section.agent, key),
+        _directions(section, network, key),
+        change,
+    )
+
+
+def _directions(section: FaultSection, network: Network, key: str) -> list[Edge]:
+    if section.link is not None:
+        outward = [network.link(section.link, key)]
+    elif section.agents is not None:
+        side = {network.agent(name, key) for name in section.agents}
+        crossing = [(a, b) for a, b in network.links if (a in side) != (b in side)]
+        if not crossing:
+            raise InputError(f"{key}: no link joins those agents to the others")
+        outward = [(a, b) if a in side else (b, a) for a, b in crossing]
+    else:
+        outward = network.links if section.kind == "degrade" else []
+    return outward if section.one_way else [*outward, *((b, a) for a, b in outward)]

@@ -1,0 +1,188 @@
+"""[links] and [[link]]: what the network does to messages, and how long silence may last."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Self
+
+from pydantic import Field, StrictBool, model_validator
+
+from agents.link import Impairment
+from agents.timebase import SECOND_NS, to_ns
+from phasetree.errors import InputError
+from phasetree.scenario.network import Network
+from phasetree.scenario.section import Section
+from phasetree.scenario.shapes import Edge
+from phasetree.scenario.values import BitRate, Number, Pair, Seconds, Share, Whole
+
+# The default timeout outlasts a stall of a busy machine, and any likely run of losses.
+SHORTEST_SILENCE_NS = 250_000_000
+FEWEST_MISSED, MOST_MISSED = 10, 200
+FALSE_ALARM_CHANCE = 1e-9  # for each message
+PACKET_BITS = 800
+
+
+class GilbertElliott(Section):
+    p: Share
+    """The chance, at each message, that a good link turns bad."""
+    r: Share
+    """The chance that a bad link turns good."""
+    bad_loss: Share = 1.0
+    good_loss: Share = 0.0
+
+
+class Impairments(Section):
+    """The keys that [links], [[link]] and a degrade fault share. One left out changes nothing."""
+
+    delay: Seconds | None = None
+    """One way, on top of the transport's own latency."""
+    jitter: Seconds | None = None
+    """Uniform: within ± this. Normal and Pareto: the standard deviation."""
+    distribution: Literal["uniform", "normal", "pareto"] | None = None
+    """Of the jitter."""
+    correlation: Share | None = None
+    """Between the jitter of one message and the next."""
+    loss: Share | None = None
+    """The share of messages that are dropped."""
+    burst: Number | None = Field(None, ge=1, le=1e9)
+    """The mean number of messages lost in a row."""
+    gemodel: GilbertElliott | None = None
+    """Loss by a Gilbert-Elliott chain, in place of `loss` and `burst`."""
+    duplicate: Share | None = None
+    """The share of messages that arrive twice."""
+    reorder: Share | None = None
+    """The share of messages that skip the delay, and so overtake others."""
+    corrupt: Share | None = None
+    """The share of messages with one bit flipped."""
+    rate: BitRate | None = None
+    """The link's capacity, such as "64kbit". 0 is unlimited."""
+    limit: Whole | None = Field(None, ge=1, le=1_000_000)
+    """How many messages may queue for a link of limited `rate`. 1000 unless given."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.gemodel is not None and (self.loss is not None or self.burst is not None):
+            raise ValueError("give `gemodel`, or `loss` and `burst`, not both")
+        if self.rate and self.rate < 8:
+            raise ValueError(f"`rate` is in bits a second, and {self.rate:g} is too few")
+        return self
+
+    def change(self) -> dict[str, Any]:
+        """The fields of `Impairment` that these keys set."""
+        same = ("distribution", "correlation", "loss", "burst", "duplicate", "reorder", "corrupt")
+        change = {key: getattr(self, key) for key in (*same, "limit")} | {"rate_bps": self.rate}
+        for key, seconds in (("delay_ns", self.delay), ("jitter_ns", self.jitter)):
+            change[key] = None if seconds is None else to_ns(seconds)
+        if chain := self.gemodel:
+            change["gemodel"] = (chain.p, chain.r, chain.bad_loss, chain.good_loss)
+        elif self.loss is not None:
+            change["gemodel"] = ()
+        return {key: value for key, value in change.items() if value is not None}
+
+
+class LinksSection(Impairments):
+    HEADING = "under [links]"
+
+    timeout: Seconds | None = None
+    """The silence after which a neighbour counts as gone. By default it suits the link."""
+
+
+class LinkSection(LinksSection):
+    HEADING = "in a [[link]] table"
+
+    between: Pair
+    """The link's two agents."""
+    one_way: StrictBool = False
+    """Only from the first agent to the second."""
+
+
+@dataclass
+class Links:
+    """Each direction (sender, receiver), before any fault."""
+
+    tick_ns: int
+    common: Impairment
+    common_timeout_ns: int | None
+    special: dict[Edge, Impairment] = field(default_factory=dict)
+    special_timeouts_ns: dict[Edge, int] = field(default_factory=dict)
+    _needs: dict[int, tuple[int, int, int]] = field(default_factory=dict)
+
+    def impairment(self, sender: int, receiver: int) -> Impairment:
+        return self.special.get((sender, receiver), self.common)
+
+    def mean_delay_ns(self, sender: int, receiver: int) -> int:
+        return self._need(sender, receiver)[0]
+
+    def round_trip_ns(self, a: int, b: int) -> int:
+        """The mean, with a wait for a tick at each end."""
+        return self._need(a, b)[0] + self._need(b, a)[0] + 2 * self.tick_ns
+
+    def timeout_ns(self, sender: int, receiver: int) -> int:
+        """How long the receiver lets the sender be silent."""
+        given_ns = self.special_timeouts_ns.get((sender, receiver), self.common_timeout_ns)
+        if given_ns is not None:
+            return given_ns
+        (_, reach_ns, gap_ns), (_, back_ns, _) = (
+            self._need(sender, receiver),
+            self._need(receiver, sender),
+        )
+        return max(SHORTEST_SILENCE_NS, gap_ns) + reach_ns + back_ns
+
+    def _need(self, sender: int, receiver: int) -> tuple[int, int, int]:
+        """A direction's mean delay, its longest likely delay, and its longest likely gap."""
+        link = self.impairment(sender, receiver)
+        if id(link) not in self._needs:
+            spacing_ns = PACKET_BITS * SECOND_NS / link.rate_bps if link.rate_bps else 0
+            deviations = {"uniform": 1, "normal": 4, "pareto": 10}[link.distribution]
+            mean_ns = round(link.mean_delay_ns)
+            gap_ns = round(_likely_losses(link) * max(self.tick_ns, spacing_ns))
+            self._needs[id(link)] = mean_ns, mean_ns + deviations * link.jitter_ns, gap_ns
+        return self._needs[id(link)]
+
+
+def _likely_losses(link: Impairment) -> int:
+    """The longest run of losses that chance is likely to bring."""
+    goes_on = link.mean_loss
+    if link.chain:
+        _, recover, when_bad, _ = link.chain
+        goes_on = max(goes_on, (1 - recover) * when_bad)
+    if not 0 < goes_on < 1:
+        return FEWEST_MISSED
+    return min(MOST_MISSED, max(FEWEST_MISSED, math.ceil(math.log(FALSE_ALARM_CHANCE, goes_on))))
+
+
+def resolve_links(
+    section: LinksSection,
+    tables: list[LinkSection],
+    network: Network,
+    tick_ns: int,
+    notes: list[str],
+) -> tuple[Links, LinksSection, list[LinkSection]]:
+    common = Impairment(**section.change())
+    links = Links(tick_ns, common, _timeout_ns(section, tick_ns, "links"))
+    for number, table in enumerate(tables, 1):
+        a, b = network.link(table.between, f"link {number}")
+        for direction in [(a, b)] if table.one_way else [(a, b), (b, a)]:
+            links.special[direction] = replace(links.impairment(*direction), **table.change())
+            if timeout_ns := _timeout_ns(table, tick_ns, f"link {number}"):
+                links.special_timeouts_ns[direction] = timeout_ns
+    every = [common, *links.special.values()]
+    if any(link.reorder and not (link.mean_delay_ns or link.jitter_ns) for link in every):
+        notes.append("`reorder` lets messages skip the delay, so with no delay it does nothing.")
+    if any(link.jitter_ns > link.mean_delay_ns for link in every):
+        notes.append("`jitter` exceeds `delay`. No delay is negative, so the mean will be longer.")
+    if any(
+        link.burst and link.loss < 1 and link.burst < link.loss / (1 - link.loss) for link in every
+    ):
+        notes.append("That much `loss` needs longer bursts than `burst`, and gets them.")
+    return links, section, tables
+
+
+def _timeout_ns(section: LinksSection, tick_ns: int, key: str) -> int | None:
+    if section.timeout is None:
+        return None
+    if to_ns(section.timeout) < 2 * (tick_ns - 1):
+        raise InputError(
+            f"{key}.timeout: must be at least two ticks ({2 * tick_ns / SECOND_NS:g} s at this "
+            f"`rate`), not {section.timeout:g} s"
+        )
+    return to_ns(section.timeout)

@@ -1,0 +1,118 @@
+"""A scenario, checked key by key. What depends on the network is checked when it is resolved."""
+
+import copy
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+import tomli_w
+from pydantic import Field, ValidationError
+
+from phasetree.errors import InputError
+from phasetree.scenario.coupling import CouplingSection
+from phasetree.scenario.expect import ExpectSection
+from phasetree.scenario.faults import FaultSection
+from phasetree.scenario.links import LinkSection, LinksSection
+from phasetree.scenario.network import NetworkSection
+from phasetree.scenario.oscillators import OscillatorsSection
+from phasetree.scenario.section import Section, input_error
+from phasetree.scenario.values import Angle, Number, PerSecond, Seconds, Whole, shown
+
+MAX_FAULTS = 100_000
+# Setting one source of the network drops the others, and the keys that go with them.
+_NETWORK_SOURCES = {
+    "shape": ("edges", "file", "names", "labels", "coordinates"),
+    "edges": ("shape", "file", "degree", "agents"),
+    "file": ("shape", "edges", "degree", "agents", "names", "labels", "coordinates"),
+}
+
+
+class Scenario(Section):
+    """Everything about a run. The arguments are the keys and sections of a scenario file:
+
+        Scenario(network={"shape": "ring", "agents": 10}, links={"delay": "20ms"})
+
+    `network` may be a networkx graph, and any list a numpy array. Bad input raises InputError.
+    """
+
+    HEADING = "at the top, before any [section]"
+
+    description: str | None = None
+    """The question that the scenario answers."""
+    seed: Whole = Field(1, ge=-(2**63), lt=2**63)
+    """Of every random draw."""
+    duration: Seconds = Field(10.0, gt=0)
+    """In model seconds."""
+    rate: PerSecond = Field(200.0, ge=0.001, le=1e7)
+    """Agent ticks per model second."""
+    sample_rate: PerSecond = Field(100.0, ge=0.001, le=1e7)
+    """Samples recorded per model second."""
+    slowdown: Number = Field(1.0, ge=0.001, le=1e6)
+    """Live engine: wall seconds per model second."""
+    tolerance: Angle = Field(0.1, gt=0)
+    """The spread that counts as in sync, in rad."""
+    transport: Literal["zmq"] = "zmq"
+    network: NetworkSection
+    oscillators: OscillatorsSection = Field(default_factory=OscillatorsSection)
+    coupling: CouplingSection = Field(default_factory=CouplingSection)
+    links: LinksSection = Field(default_factory=LinksSection)
+    link: list[LinkSection] = Field(default_factory=list)
+    fault: list[FaultSection] = Field(default_factory=list, max_length=MAX_FAULTS)
+    expect: ExpectSection | None = None
+
+    def __init__(self, /, **keys: Any) -> None:
+        try:
+            super().__init__(**keys)
+        except ValidationError as error:
+            raise input_error(error) from None
+        except RecursionError:
+            raise InputError("the scenario's lists are nested too deeply") from None
+
+    def changed(self, changes: Mapping[str, Any]) -> "Scenario":
+        """A copy with other values, such as `{"coupling.kappa": 20, "fault.1.at": 3}`."""
+        return Scenario(**with_changes(self.model_dump(exclude_unset=True), changes))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every key that has a value, the defaults too."""
+        keys = self.model_dump(exclude_none=True)
+        return {key: value for key, value in keys.items() if value not in ([], {})}
+
+    def to_toml(self) -> str:
+        try:
+            return tomli_w.dumps(self.to_dict())
+        except TypeError as error:
+            raise InputError(f"the scenario cannot be written as a file: {error}") from None
+
+    def save(self, path: str | Path) -> None:
+        """Write it as a scenario file."""
+        Path(path).write_text(self.to_toml(), encoding="utf-8")
+
+
+def with_changes(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Set dotted keys. A number picks an item of a list, counted from 1; None removes a key."""
+    changed = dict(keys)
+    for dotted, value in changes.items():
+        *path, last = dotted.split(".")
+        table: Any = changed
+        for part in path:
+            place = _place(table, part, dotted)
+            inner = table.get(place) if isinstance(table, dict) else table[place]
+            inner = list(inner) if isinstance(inner, tuple) else copy.copy(inner)
+            table[place] = inner if isinstance(inner, dict | list) else {}
+            table = table[place]
+        if path == ["network"] and isinstance(table, dict) and value is not None:
+            for other in _NETWORK_SOURCES.get(last, ()):
+                if f"network.{other}" not in changes:
+                    table.pop(other, None)
+        table[_place(table, last, dotted)] = value
+        if value is None:
+            del table[_place(table, last, dotted)]
+    return changed
+
+
+def _place(table: Any, part: str, dotted: str) -> Any:
+    if isinstance(table, dict):
+        return part
+    if not (part.isascii() and part.isdigit() and len(part) < 10 and 1 <= int(part) <= len(table)):
+        raise InputError(f"{shown(dotted)}: {shown(part)} must be an item from 1 to {len(table)}")
+    return int(part) - 1

@@ -1,0 +1,98 @@
+"""From what a user names (a file, a shipped example, a run's folder) to a checked scenario."""
+
+import tomllib
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from coordinator.log import printable
+from phasetree.errors import InputError
+from phasetree.formats.text import naming, read_text
+from phasetree.scenario.model import Scenario, with_changes
+from phasetree.scenario.section import suggest
+from phasetree.scenario.values import FOLDER, shown
+
+EXAMPLES = Path(__file__).parent.parent / "examples"
+
+Source = str | PathLike[str] | Scenario | Mapping[str, Any]
+
+
+def read_scenario(source: Source, changes: Mapping[str, Any] | None = None) -> Scenario:
+    """`changes` sets dotted keys, such as `{"coupling.kappa": 20}`."""
+    if isinstance(source, Scenario):
+        return source.changed(changes) if changes else source
+    if isinstance(source, Mapping):
+        return Scenario(**with_changes(source, changes or {}))
+    path = locate(source)
+    if path.is_dir():
+        from phasetree.recording.reader import Recording  # which itself needs scenarios
+
+        return read_scenario(Recording(path).scenario, changes)
+    text = read_text(path)
+    token = FOLDER.set(path.parent)
+    try:
+        with naming(path):
+            return Scenario(**with_changes(_parse(text), changes or {}))
+    finally:
+        FOLDER.reset(token)
+
+
+def locate(source: str | PathLike[str]) -> Path:
+    """A file or a run's folder if there is one of that name, else a shipped example."""
+    path = Path(source)
+    examples = {example.stem: example for example in EXAMPLES.glob("*.toml")}
+    try:
+        if str(source) in examples and not (path.is_file() or (path / "journal").is_dir()):
+            return examples[str(source)]
+        if path.exists():
+            return path
+        siblings = [other.name for other in path.parent.glob("*.toml")]
+    except (OSError, ValueError) as error:
+        raise InputError(printable(f"{shown(str(source))}: {error}")) from None
+    hint = suggest(path.name, [*siblings, *examples])
+    raise InputError(
+        printable(f"{path}: there is no such file, and no such example. {hint}".strip())
+    )
+
+
+def parse_changes(assignments: Iterable[str]) -> dict[str, Any]:
+    """`key=value` as on a command line. A value is TOML if it reads as such, else text."""
+    changes = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals or not key.strip():
+            raise InputError(
+                f"--set needs KEY=VALUE, such as coupling.kappa=20, not {shown(assignment)}"
+            )
+        changes[key.strip()] = parse_value(text)
+    return changes
+
+
+def parse_value(text: str) -> Any:
+    try:
+        return _parse(f"value = {text}")["value"]
+    except InputError:
+        return text.strip()
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError("the file is nested too deeply") from None
+    except ValueError as error:
+        raise InputError(f"this is not valid TOML: {error}{_line_of(text, str(error))}") from None
+
+
+def _line_of(text: str, complaint: str) -> str:
+    number = complaint.rpartition("at line ")[2].partition(",")[0]
+    lines = text.split("\n")
+    if not (number.isdigit() and 0 < int(number) <= len(lines)):
+        return ""
+    hint = (
+        '\nText needs straight quotes, as in delay = "20ms".'
+        if "value" in complaint.lower() or "newline" in complaint
+        else ""
+    )
+    return f"\n    {lines[int(number) - 1].strip()[:100]}{hint}"

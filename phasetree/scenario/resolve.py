@@ -1,0 +1,66 @@
+"""Resolving a scenario: files read, values drawn, and names turned into indices."""
+
+from dataclasses import dataclass
+
+from agents.faults import Fault
+from agents.timebase import Grid, to_ns
+from phasetree.errors import InputError
+from phasetree.scenario.coupling import Coupling, resolve_coupling
+from phasetree.scenario.faults import resolve_fault
+from phasetree.scenario.links import Links, resolve_links
+from phasetree.scenario.model import Scenario
+from phasetree.scenario.network import Network, resolve_network
+from phasetree.scenario.oscillators import Oscillators, resolve_oscillators
+
+
+@dataclass(frozen=True)
+class Resolved:
+    # It names no file and draws nothing, and resolving it again gives the same run.
+    scenario: Scenario
+    network: Network
+    oscillators: Oscillators
+    coupling: Coupling
+    links: Links
+    faults: list[Fault]
+    notes: list[str]  # what was assumed or ignored, in whole sentences
+
+    @property
+    def duration_ns(self) -> int:
+        return to_ns(self.scenario.duration)
+
+    @property
+    def ticks(self) -> Grid:
+        return Grid.at_rate(self.scenario.rate)
+
+    @property
+    def samples(self) -> Grid:
+        return Grid.at_rate(self.scenario.sample_rate)
+
+
+def resolve(scenario: Scenario) -> Resolved:
+    notes: list[str] = []
+    seed, tick_ns = scenario.seed, Grid.at_rate(scenario.rate).period_ns
+    if to_ns(scenario.duration) == 0:
+        raise InputError("duration: must be at least 1 ns")
+    network, network_section = resolve_network(scenario.network, seed, notes)
+    oscillators, oscillators_section = resolve_oscillators(
+        scenario.oscillators, network, seed, scenario.coupling.delta, notes
+    )
+    links, links_section, link_tables = resolve_links(
+        scenario.links, scenario.link, network, tick_ns, notes
+    )
+    coupling, coupling_section = resolve_coupling(scenario.coupling, network, oscillators, notes)
+    faults = [resolve_fault(table, i, network, notes) for i, table in enumerate(scenario.fault)]
+    for fault in faults:
+        if fault.at_ns >= to_ns(scenario.duration):
+            notes.append(f"Fault {fault.number + 1} ({fault.kind}) starts after the run has ended.")
+    explicit = scenario.model_copy(
+        update={
+            "network": network_section,
+            "oscillators": oscillators_section,
+            "coupling": coupling_section,
+            "links": links_section,
+            "link": link_tables,
+        }
+    )
+    return Resolved(explicit, network, oscillators, coupling, links, faults, notes)
