@@ -35,7 +35,7 @@ class Agent:
         self.incarnation = incarnation
         self.events: list[Event] = []  # the caller empties it
         self.now_ns = start_ns
-        self.kappa = settings.kappa
+        self.kappa = 0.0 if config.reference else settings.kappa
         self.delta = settings.delta
         self.bound = math.pi + settings.delta
         self.sigma = build_sigma(settings.sigma, settings.delta)

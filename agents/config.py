@@ -22,6 +22,8 @@ class Settings:
     delta: float
     sigma: Mapping[str, Any]
     elected: bool
+    compensate: bool = False
+    shared_clock: bool = True  # whether the compensated law may believe a neighbour's stamps
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +34,7 @@ class Neighbour:
     timeout_ns: int
     round_trip_ns: int  # as configured, with the waits for a tick
     outgoing: Impairment
+    closes_cycle: bool = False  # it couples, but a spanning tree is complete without it
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,3 +60,4 @@ class AgentConfig:
     plant: Mapping[str, Any] | None = None  # None: ω is constant
     sensor: Mapping[str, Any] | None = None  # None: the agent reads θ itself
     faults: tuple[Fault, ...] = ()
+    reference: bool = False  # it takes no input

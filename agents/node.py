@@ -12,6 +12,7 @@ from typing import Any, Protocol
 
 from agents import wire
 from agents.agent import Agent
+from agents.compensation.agent import CompensatedAgent
 from agents.config import AgentConfig, Neighbour, Place
 from agents.faults import LINK_KINDS, PROCESS_KINDS, Fault, Timeline
 from agents.journal import Report
@@ -81,7 +82,8 @@ class Node:
         inbox: list[Packet] | None = None,
     ) -> None:
         self.config = config
-        self.agent = Agent(config, incarnation, start_ns, layer)
+        kind = CompensatedAgent if config.settings.compensate else Agent
+        self.agent = kind(config, incarnation, start_ns, layer)
         self.inbox: list[Packet] = [] if inbox is None else inbox  # a heap
         seed = f"{config.settings.seed}/link/{config.index}/{incarnation}"
         self.ports = {n.index: Port(n, f"{seed}/{n.index}", outlet) for n in config.neighbours}

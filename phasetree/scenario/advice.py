@@ -14,4 +14,8 @@ def warnings(resolved: Resolved, engine: str) -> list[str]:
         found.append(
             'An elected edge starts with the nearest q. For `q` to count, set tree = "fixed".'
         )
+    if engine != "ideal":
+        from phasetree.tuning.survey import gain_warning
+
+        found += filter(None, [gain_warning(resolved)])
     return found

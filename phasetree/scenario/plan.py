@@ -18,6 +18,7 @@ def make_plan(resolved: Resolved) -> Plan:
     settings = Settings(
         scenario.seed, resolved.duration_ns, resolved.ticks, resolved.samples,
         coupling.kappa, coupling.delta, coupling.sigma, elected=network.mode == "elected",
+        compensate=coupling.compensate, shared_clock=coupling.shared_clock,
     )  # fmt: skip
     parts = [Place()] * len(network)
     first_q: dict[int, dict[int, int]] = defaultdict(dict)
@@ -39,6 +40,7 @@ def make_plan(resolved: Resolved) -> Plan:
             plant=oscillators.plants[index],
             sensor=oscillators.sensors[index],
             faults=tuple(faults[index]),
+            reference=index == coupling.reference,
         )
         for index in range(len(network))
     ]
@@ -46,15 +48,15 @@ def make_plan(resolved: Resolved) -> Plan:
 
 
 def _neighbours(resolved: Resolved) -> list[list[Neighbour]]:
-    links = resolved.links
-    neighbours: list[list[Neighbour]] = [[] for _ in resolved.network.names]
-    for a, b in resolved.network.links:
+    links, network = resolved.links, resolved.network
+    neighbours: list[list[Neighbour]] = [[] for _ in network.names]
+    for a, b in network.links:
+        closes_cycle = network.mode == "all" and not network.forest.has((a, b))
         round_trip_ns = links.round_trip_ns(a, b)
         for me, other in ((a, b), (b, a)):
+            timeout_ns, outgoing = links.timeout_ns(other, me), links.impairment(me, other)
             neighbours[me].append(
-                Neighbour(
-                    other, links.timeout_ns(other, me), round_trip_ns, links.impairment(me, other)
-                )
+                Neighbour(other, timeout_ns, round_trip_ns, outgoing, closes_cycle)
             )
     return neighbours
 

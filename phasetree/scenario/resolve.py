@@ -1,11 +1,11 @@
 """Resolving a scenario: files read, values drawn, and names turned into indices."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from agents.faults import Fault
 from agents.timebase import Grid, to_ns
 from phasetree.errors import InputError
-from phasetree.scenario.coupling import Coupling, resolve_coupling
+from phasetree.scenario.coupling import MAX_KAPPA, Coupling, resolve_coupling
 from phasetree.scenario.faults import resolve_fault
 from phasetree.scenario.links import Links, resolve_links
 from phasetree.scenario.model import Scenario
@@ -49,7 +49,10 @@ def resolve(scenario: Scenario) -> Resolved:
     links, links_section, link_tables = resolve_links(
         scenario.links, scenario.link, network, tick_ns, notes
     )
-    coupling, coupling_section = resolve_coupling(scenario.coupling, network, oscillators, notes)
+    clock_faults = any(table.kind == "clock" for table in scenario.fault)
+    coupling, coupling_section = resolve_coupling(
+        scenario.coupling, network, oscillators, clock_faults, notes
+    )
     faults = [resolve_fault(table, i, network, notes) for i, table in enumerate(scenario.fault)]
     for fault in faults:
         if fault.at_ns >= to_ns(scenario.duration):
@@ -63,4 +66,19 @@ def resolve(scenario: Scenario) -> Resolved:
             "link": link_tables,
         }
     )
-    return Resolved(explicit, network, oscillators, coupling, links, faults, notes)
+    resolved = Resolved(explicit, network, oscillators, coupling, links, faults, notes)
+    return _with_designed_gain(resolved) if scenario.coupling.kappa == "auto" else resolved
+
+
+def _with_designed_gain(resolved: Resolved) -> Resolved:
+    """The recording keeps the number, so that a replay does not depend on how it was designed."""
+    from phasetree.tuning.survey import designed_gain  # numpy, for this path alone
+
+    scenario, kappa = resolved.scenario, min(designed_gain(resolved), MAX_KAPPA)
+    resolved.notes.append(f'kappa = "auto" is {kappa:g} here.')
+    section = scenario.coupling.model_copy(update={"kappa": kappa})
+    return replace(
+        resolved,
+        scenario=scenario.model_copy(update={"coupling": section}),
+        coupling=replace(resolved.coupling, kappa=kappa),
+    )

@@ -8,8 +8,8 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from phasetree.design import search, statics
-from phasetree.design.stability import gain_limit
+from phasetree.tuning import search, statics
+from phasetree.tuning.stability import gain_limit
 
 
 def incidence(agents, edges):

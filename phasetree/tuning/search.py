@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from phasetree.design import annealing
-from phasetree.design.screen import surely_unstable
-from phasetree.design.stability import gain_limit, is_stable
-from phasetree.design.statics import Floats, common_frequency
-from phasetree.design.trees import Edge, hang, parts, pointing_down
+from phasetree.tuning import annealing
+from phasetree.tuning.screen import surely_unstable
+from phasetree.tuning.stability import gain_limit, is_stable
+from phasetree.tuning.statics import Floats, common_frequency
+from phasetree.tuning.trees import Edge, hang, parts, pointing_down
 
 ALWAYS_EXHAUSTIVE = 7
 _PARENT_CHOICES = 100_000  # ways for each agent to pick a neighbour, of which the trees are some

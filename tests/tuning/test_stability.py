@@ -7,9 +7,9 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from phasetree.design import stability
-from phasetree.design.stability import age_ticks, delay_margin, gain_limit, is_stable, safe_gain
-from phasetree.design.trees import hang, pointing_down
+from phasetree.tuning import stability
+from phasetree.tuning.stability import age_ticks, delay_margin, gain_limit, is_stable, safe_gain
+from phasetree.tuning.trees import hang, pointing_down
 
 
 def growth(agents, edges, ages, step, reference=None):

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from phasetree.design.trees import Edge, Rooted, hang, parts
+from phasetree.tuning.trees import Edge, Rooted, hang, parts
 
 Floats = NDArray[np.float64]
 Inverse = Callable[[Floats], Floats]

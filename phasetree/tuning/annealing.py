@@ -7,7 +7,7 @@ less often. The work is bounded by a count and not by the clock, so the result i
 import random
 from collections.abc import Iterator, Sequence
 
-from phasetree.design.trees import Edge, hang
+from phasetree.tuning.trees import Edge, hang
 
 _STEPS = 1_500_000  # edges of cycles walked, for the whole network
 _STEPS_PER_LINK = 4_000

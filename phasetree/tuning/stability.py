@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from phasetree.design.trees import Edge, hang, is_forest
+from phasetree.tuning.trees import Edge, hang, is_forest
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]

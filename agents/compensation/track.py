@@ -1,0 +1,101 @@
+"""What the compensated law knows of one neighbour, all of it in this agent's own time.
+
+A message's `extra` is (agents, frequency, led) or, without a shared clock, (agents, frequency, led,
+offset_ns, skew):
+
+    agents      how many agents lie on the sender's side of the edge; 0 if it is not coupled there
+    frequency   their mean natural frequency, in rad per second of the sender's clock
+    led         1 if the reference is among them, and `frequency` is then the reference's
+    offset_ns   the sender's clock less the receiver's, at this message's stamp
+    skew        how fast that offset grows
+
+Only the end with the lower index fits the offset. Two fits would differ a little, each end would
+then see the other ahead, or behind, and the common frequency would leave the mean.
+"""
+
+import math
+
+from agents.compensation.offset import MAX_SKEW, OffsetFit
+from agents.law import TURN
+from agents.peer import Peer
+
+MAX_AGENTS = 1e9
+MAX_FREQUENCY = 1e9
+
+_TRIP_MEMORY = 64  # exchanges
+
+
+class Track:
+    __slots__ = (
+        "_exchanges",
+        "_shared_clock",
+        "_theta",
+        "_tick_ns",
+        "_wraps",
+        "agents",
+        "fit",
+        "frequency",
+        "led",
+        "sent_ns",
+        "sequence",
+        "timed",
+        "trip_ns",
+    )
+
+    def __init__(self, tick_ns: int, shared_clock: bool, keeps_time: bool) -> None:
+        self._tick_ns = tick_ns
+        self._shared_clock = shared_clock
+        self._exchanges = 0
+        self.fit = OffsetFit() if keeps_time and not shared_clock else None
+        self.sequence = -1
+        self.timed = False  # the round trip is known, and so is the time of the phase heard
+        self.trip_ns = 0.0
+        self.sent_ns: float = 0
+        self._theta, self._wraps = 0.0, 0
+        self.agents = self.frequency = 0.0
+        self.led = False
+
+    def read(self, peer: Peer, clock_ns: int, hears_us: bool) -> None:
+        """Take in the peer's newest message, read when this agent's clock showed `clock_ns`."""
+        self.sequence = peer.sequence
+        self._theta, self._wraps = peer.theta, peer.wraps
+        stamp_ns, extra = peer.stamp_ns, peer.extra
+        # Only an answer sent at once is timed: both directions are then sampled by the same rule.
+        if hears_us and peer.received_ns == stamp_ns and peer.sequence > 1:
+            self._time_exchange(peer.echo_ns, stamp_ns, clock_ns)
+        self.timed = self._exchanges > 0
+        pace = 1.0  # the peer's seconds in one of this agent's
+        if self._shared_clock:
+            self.sent_ns = stamp_ns
+        elif self.fit is not None:
+            pace = 1.0 - self.fit.skew
+            self.sent_ns = clock_ns - (clock_ns - stamp_ns - self.fit.offset_ns(clock_ns)) / pace
+        elif len(extra) == 5 and abs(extra[4]) <= MAX_SKEW:
+            pace = 1.0 / (1.0 - extra[4])
+            self.sent_ns = stamp_ns - extra[3]
+        else:
+            self.timed = False
+        self.agents = 0.0
+        if self.timed and len(extra) >= 3 and extra[0] >= 1.0 and abs(extra[1]) < MAX_FREQUENCY:
+            self.agents = min(extra[0], MAX_AGENTS)
+            self.frequency = extra[1] * pace
+            self.led = extra[2] > 0.0
+
+    def _time_exchange(self, echo_ns: int, stamp_ns: int, clock_ns: int) -> None:
+        trip_ns = clock_ns - echo_ns
+        if trip_ns <= 0:  # this agent's clock was set back in between
+            return
+        self._exchanges += 1
+        # One freak exchange must not take the gain away, but a lasting change gets through.
+        believed_ns = min(trip_ns, 4.0 * self.trip_ns) if self.trip_ns else trip_ns
+        self.trip_ns += (believed_ns - self.trip_ns) / min(self._exchanges, _TRIP_MEMORY)
+        if self.fit is not None and believed_ns == trip_ns:
+            middle_ns = (clock_ns + echo_ns) / 2
+            self.fit.add(middle_ns, middle_ns - stamp_ns, trip_ns, self.trip_ns)
+        self.trip_ns = max(self.trip_ns, 2.0 * self._tick_ns)
+
+    def bring_forward(self, peer: Peer, clock_ns: int, carrier: float) -> None:
+        """Replace the phase heard from the peer by where the carrier has taken it since."""
+        theta = self._theta + carrier * (clock_ns - self.sent_ns) * 1e-9
+        peer.theta = within = math.remainder(theta, TURN)
+        peer.wraps = self._wraps + round((theta - within) / TURN)
