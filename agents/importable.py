@@ -1,39 +1,44 @@
-"""A user's own Python function in a spec: the callable itself, or the name to import it by.
+"""A user's own Python function in the spec of a σ or a plant.
 
-Only Python code builds such a spec. Nothing that is read from a scenario file reaches this module.
+The spec holds the function itself. It reaches a live agent by pickle, so there it must be one that
+can be imported. A spec that was read from a file has only the name, and cannot run.
 """
 
-import functools
-import importlib
 import math
-import sys
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from agents.expression import ExpressionError
+
+
+def missing(spec: Mapping[str, Any]) -> str:
+    """What to say of a spec that has lost its function."""
+    return (
+        f"{spec['key']} was the Python function {spec['name'][:100]!r}, and a file never runs "
+        f'code. Pass it again from Python: run(..., changes={{"{spec["key"]}": function}})'
+    )
+
 
 def load_function(spec: Mapping[str, Any]) -> Callable[..., float]:
-    """The spec's ``function``, or the one it names as ``"module:name"``; ``path`` is searched too.
-
-    What is returned gives finite floats, and raises ValueError where the user's function does not.
-    """
+    """The spec's function, made to give a finite float or else to raise ExpressionError."""
     function = spec["function"]
-    if isinstance(function, str):
-        sys.path.extend(folder for folder in spec.get("path", ()) if folder not in sys.path)
-        module, _, name = function.partition(":")
-        try:
-            function = functools.reduce(getattr, name.split("."), importlib.import_module(module))
-        except (ImportError, AttributeError) as error:
-            raise ValueError(f"cannot import {spec['function']}: {error}") from error
-    label = getattr(function, "__qualname__", type(function).__name__)
+    if function is None:
+        raise ExpressionError(missing(spec))
+    name = getattr(function, "__name__", type(function).__name__)
 
     def checked(*arguments: Any) -> float:
-        result = function(*arguments)
         try:
-            value = float(result)
-        except (TypeError, ValueError):
-            value = math.nan
+            value = float(function(*arguments))
+        except Exception as error:
+            fault = f"failed with {type(error).__name__}: {error}"
+            raise ExpressionError(f"{_call(name, arguments)} {fault}") from error
         if not math.isfinite(value):
-            raise ValueError(f"{label}({arguments[0]:.9g}) gave {result!r}, not a finite number")
+            raise ExpressionError(f"{_call(name, arguments)} gave {value}, not a finite number")
         return value
 
     return checked
+
+
+def _call(name: str, arguments: tuple[Any, ...]) -> str:
+    shown = ("[...]" if isinstance(each, list) else f"{each:.9g}" for each in arguments)
+    return f"{name}({', '.join(shown)})"

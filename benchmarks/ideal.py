@@ -14,7 +14,8 @@ from pathlib import Path
 
 import numpy as np
 
-from phasetree.ideal.solver import Accuracy, Solver, System, solve
+from phasetree.ideal.solver import Solver, solve
+from phasetree.ideal.system import Accuracy, System
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import reference_generators as reference

@@ -8,59 +8,22 @@ the order across them is 1. Sliding is exact either way.
 import ctypes
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from phasetree.errors import InputError, RunError
 from phasetree.ideal import arrays, packing
-from phasetree.ideal.arrays import EDGE_JUMP, WRAP, Floats, Integers, Samples
+from phasetree.ideal.arrays import EDGE_JUMP, WRAP, Floats, Samples
 from phasetree.ideal.curve import fit_curve
 from phasetree.ideal.march import march
-
-TOLERANCE = 1e-9
-LARGE = 300  # oscillators: above this the default has a least step
+from phasetree.ideal.system import TOLERANCE, Accuracy, Block, System
 
 _BLOCK_VALUES = 100_000
 _WORK_PER_CALL = 200_000  # oscillator-steps between looks at Ctrl-C and at progress
 _STALL_STEP_S = 1e-7
 _CALLBACK_STEP_S = 0.01  # nothing else tells the solver of a short pulse in a user's ω
-
-
-@dataclass(frozen=True)
-class System:
-    """Edge (i, j) has the mismatch θ_j − θ_i + 2π·q."""
-
-    theta: ArrayLike
-    edges: ArrayLike
-    plants: Floats | Sequence[Mapping[str, Any]]  # constant ω, or each agent's plant spec
-    sigma: Mapping[str, Any]
-    kappa: float
-    delta: float = math.pi / 4
-    q: ArrayLike | None = None  # None: the nearest
-
-
-@dataclass(frozen=True)
-class Accuracy:
-    """A fixed ``step`` (s), or a ``tolerance`` (rad a step) kept by steps above ``min_step``."""
-
-    tolerance: float = TOLERANCE
-    step: float | None = None
-    min_step: float | None = None
-
-
-@dataclass(frozen=True)
-class Block:
-    """Samples, a row for each time, and the jumps since the block before. Either may be empty."""
-
-    time: Floats
-    theta: Floats
-    q: Integers
-    sigma: Floats  # on a sliding edge, the value that holds it
-    jumps: NDArray[Any]  # of arrays.JUMP, in order
-    first_j: int  # jumps[k] leads from hybrid time (t, first_j + k) to (t, first_j + k + 1)
 
 
 class Solver:
@@ -141,11 +104,9 @@ class Solver:
 
     def _set_accuracy(self, accuracy: Accuracy, largest_sigma: float) -> None:
         control, kappa = self._control, self._law.kappa
-        least = accuracy.min_step
-        if least is None:
-            least = 0.01 / max(kappa, 10.0) if len(self._nodes.x) > LARGE else 0.0
+        least = accuracy.least_step(len(self._nodes.x), kappa)
         control["tolerance"] = accuracy.tolerance
-        control["min_step"] = accuracy.step or least
+        control["min_step"] = least
         control["max_step"] = accuracy.step or math.inf
         if self._plants.kind == arrays.CALLBACK and not accuracy.step:
             control["max_step"] = _CALLBACK_STEP_S

@@ -1,64 +1,113 @@
-"""[oscillators]: what each agent's phase does by itself, and where it starts."""
+"""[oscillators]: what each agent's phase does by itself, where it starts, and how it is read."""
 
 import math
-import random
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, Tag, model_validator
+from pydantic import AfterValidator, Field, Tag, model_validator
 
+from agents.expression import Expression, ExpressionError
 from agents.law import wrap
+from agents.plant import OMEGA_VARIABLES
 from phasetree.errors import InputError
+from phasetree.formats import grid
+from phasetree.scenario.functions import FromPython, PythonFunction, is_function
+from phasetree.scenario.generators import GeneratorKeys, Phase, resolve_generators
 from phasetree.scenario.network import Network
+from phasetree.scenario.per_agent import (
+    LARGEST,
+    Draw,
+    Drawn,
+    PerAgent,
+    Read,
+    by_agent,
+    form_of,
+    within_limit,
+)
 from phasetree.scenario.section import Section, by_form
-from phasetree.scenario.values import Angle, Speed
+from phasetree.scenario.values import Angle, Speed, read_speed
 
-Omega = Annotated[Speed, Field(ge=-1e9, le=1e9)]
-Phase = Annotated[Angle, Field(ge=-1e9, le=1e9)]
-
-
-class Draw(Section):
-    uniform: tuple[Omega, Omega]
-    """Each agent's value is drawn evenly between these two."""
-
-    @model_validator(mode="after")
-    def _in_order(self) -> Self:
-        if self.uniform[0] > self.uniform[1]:
-            raise ValueError(f"`uniform` must be [least, greatest], not {list(self.uniform)}")
-        return self
+Omega = Annotated[Speed, Field(ge=-LARGEST, le=LARGEST)]
+Spec = Mapping[str, Any]
 
 
-def _form(value: Any) -> str:
-    if isinstance(value, Mapping | Draw):
-        return "<draw>"
-    return "<list>" if isinstance(value, list) else "<one>"
+def _omega_form(value: Any) -> str:
+    if is_function(value):
+        return "<python>"
+    if isinstance(value, str):
+        try:
+            read_speed(value)
+        except ExpressionError:
+            return "<formula>"
+        except ValueError:
+            pass
+    return form_of(value)
+
+
+def _parses(text: str) -> str:
+    Expression(text, OMEGA_VARIABLES)
+    return text
 
 
 def _phase_form(value: Any) -> str:
     if isinstance(value, str) and value.isalpha() and value not in ("pi", "π", "e"):
         return "<word>"
-    return "<list>" if isinstance(value, list) else "<one>"
+    return form_of(value)
 
 
-class OscillatorsSection(Section):
+class SensorSection(Section):
+    HEADING = "under [oscillators.sensor]"
+
+    noise: PerAgent[Annotated[Angle, Field(ge=0, le=math.tau)]] = 0.0
+    """The standard deviation of each reading's Gaussian noise, in rad."""
+    resolution: PerAgent[Annotated[Angle, Field(ge=0, le=math.tau)]] = 0.0
+    """Readings are rounded to a multiple of this, in rad. 0 leaves them exact."""
+
+
+class OscillatorsSection(GeneratorKeys):
     HEADING = "under [oscillators]"
 
-    model: Literal["constant"] = "constant"
-    omega: Annotated[
-        Annotated[Omega, Tag("<one>")]
-        | Annotated[list[Omega], Tag("<list>")]
-        | Annotated[Draw, Tag("<draw>")],
-        by_form(_form),
-    ] = Field(default_factory=lambda: Draw(uniform=(-1, 1)))
-    """Natural frequency in rad/s: one number, a list in agent order, or a draw."""
+    model: Literal["constant", "grid", "swing"] = "constant"
+    """"grid" and "swing" are the paper's first- and second-order generators."""
+    omega: (
+        Annotated[
+            Annotated[Omega, Tag("<one>")]
+            | Annotated[list[Omega], Tag("<list>")]
+            | Annotated[str, AfterValidator(_parses), Tag("<formula>")]
+            | Drawn
+            | Read
+            | FromPython,
+            by_form(_omega_form),
+        ]
+        | None
+    ) = None
+    """Natural frequency in rad/s: one number, a list in agent order, a draw (within ±1 unless
+    given), a file's attribute, or an expression in t, theta and i. For "swing": at the start."""
     phase: Annotated[
-        Annotated[Literal["spread", "random"], Tag("<word>")]
+        Annotated[Literal["spread", "random", "case"], Tag("<word>")]
         | Annotated[Phase, Tag("<one>")]
-        | Annotated[list[Phase], Tag("<list>")],
+        | Annotated[list[Phase], Tag("<list>")]
+        | Drawn
+        | Read,
         by_form(_phase_form),
     ] = "spread"
-    """Phase at the start: "spread" evenly round the circle, "random", one number, or a list."""
+    """Phase at the start: "spread" evenly round the circle, "random", the angles of a power-grid
+    "case", one number, a list, a draw, or a file's attribute."""
+    sensor: SensorSection | None = None
+    """If given, agents read their angle only modulo 2π."""
+
+    @model_validator(mode="after")
+    def _keys_fit(self) -> Self:
+        if self.model == "constant":
+            for key in GeneratorKeys.model_fields:
+                if getattr(self, key) is not None:
+                    raise ValueError(f'`{key}` goes with model = "grid" or "swing"')
+        elif isinstance(self.omega, str | PythonFunction):
+            raise ValueError(
+                f'an `omega` that varies is a plant of its own: leave out model = "{self.model}"'
+            )
+        return self
 
 
 @dataclass(frozen=True)
@@ -67,35 +116,78 @@ class Oscillators:
 
     omega: list[float]  # rad/s; where there is a plant, its nominal frequency
     phase: list[float]  # within ±(π + δ)
-    plants: Sequence[Mapping[str, Any] | None]  # specs for agents.plant; None: ω is constant
-    sensors: Sequence[Mapping[str, Any] | None]
+    plants: Sequence[Spec | None]  # specs for agents.plant, all of one kind; None: ω is constant
+    sensors: Sequence[Spec | None]
     physical: bool = False  # whether the plants need a physical layer
 
 
 def resolve_oscillators(
     section: OscillatorsSection, network: Network, seed: int, delta: float, notes: list[str]
 ) -> tuple[Oscillators, OscillatorsSection]:
-    agents = len(network)
-    if isinstance(section.omega, Draw):
-        draws = random.Random(f"{seed}/omega")
-        omega = [draws.uniform(*section.omega.uniform) for _ in range(agents)]
+    given, agents = section.omega, len(network)
+    explicit: dict[str, Any] = {}
+    generators = None
+    if section.model != "constant" and not isinstance(given, str | PythonFunction):
+        generators = resolve_generators(section, section.model, given, network, seed, notes)
+        explicit = {"omega": None, "inertia": None} | generators.explicit
+    phase = _phases(section, network, seed, generators.case_angles if generators else None)
+    explicit["phase"] = phase = [wrap(theta, delta)[0] for theta in phase]
+
+    plants: Sequence[Spec | None] = [None] * agents
+    if generators:
+        plants = generators.plants
+        omega = [plant["power"] / plant["damping"] for plant in generators.plants]
+    elif isinstance(given, PythonFunction):
+        plants = [given.spec("oscillators.omega", notes) | {"delta": delta}] * agents
+        omega = [0.0] * agents
+    elif isinstance(given, str):
+        formula = Expression(given, OMEGA_VARIABLES)
+        try:
+            omega = within_limit([formula(0.0, theta, i) for i, theta in enumerate(phase)], "omega")
+        except ExpressionError as error:
+            raise InputError(f"oscillators.omega: {error}") from None
+        if formula.uses("t") or formula.uses("theta"):
+            plants = [{"kind": "expression", "omega": given, "delta": delta}] * agents
     else:
-        omega = by_agent(section.omega, agents, "oscillators.omega")
-    if section.phase == "spread":
-        phase = [math.tau * (i - (agents - 1) / 2) / agents for i in range(agents)]
-    elif section.phase == "random":
-        draws = random.Random(f"{seed}/phase")
-        phase = [draws.uniform(-math.pi, math.pi) for _ in range(agents)]
-    else:
-        phase = by_agent(section.phase, agents, "oscillators.phase")
-    phase = [wrap(theta, delta)[0] for theta in phase]
-    explicit = section.model_copy(update={"omega": omega, "phase": phase})
-    return Oscillators(omega, phase, [None] * agents, [None] * agents), explicit
+        given = Draw(uniform=(-1, 1)) if given is None else given
+        explicit["omega"] = omega = by_agent(given, "omega", network, seed, "frequency")
+
+    sensors: Sequence[Spec | None] = [None] * agents
+    if section.sensor is not None:
+        sensors, explicit["sensor"] = _sensors(section.sensor, network, seed)
+    physical = generators is not None or isinstance(given, PythonFunction)
+    return Oscillators(omega, phase, plants, sensors, physical), section.model_copy(update=explicit)
 
 
-def by_agent(value: float | list[float], agents: int, key: str) -> list[float]:
-    if not isinstance(value, list):
-        return [value] * agents
-    if len(value) != agents:
-        raise InputError(f"{key}: the list has {len(value):,} values, for {agents:,} agents")
-    return value
+def _phases(
+    section: OscillatorsSection, network: Network, seed: int, case_angles: list[float] | None
+) -> list[float]:
+    agents, phase = len(network), section.phase
+    if phase == "spread":
+        return [math.tau * (i - (agents - 1) / 2) / agents for i in range(agents)]
+    if phase == "random":
+        return by_agent(Draw(uniform=(-math.pi, math.pi)), "phase", network, seed)
+    if not isinstance(phase, str):
+        return by_agent(phase, "phase", network, seed, "angle")
+    if case_angles is not None:
+        return case_angles
+    if network.source is None or network.source.case is None:
+        raise InputError('oscillators.phase: "case" needs a power-grid case as the network\'s file')
+    return grid.reduce(network.source.case).angles
+
+
+def _sensors(section: SensorSection, network: Network, seed: int) -> tuple[list[Spec], Section]:
+    values = {}
+    for key in ("noise", "resolution"):
+        values[key] = by_agent(getattr(section, key), f"sensor.{key}", network, seed, "angle")
+        for value in values[key]:
+            if not 0 <= value <= math.tau or 0 < value < 1e-15:
+                raise InputError(
+                    f"oscillators.sensor.{key}: must be 0, or from 1e-15 to 2π, not {value:g}"
+                )
+    specs: list[Spec] = [
+        {"kind": "angle", "noise": noise, "resolution": resolution}
+        for noise, resolution in zip(*values.values(), strict=True)
+    ]
+    drawn = {key: v for key, v in values.items() if not isinstance(getattr(section, key), float)}
+    return specs, section.model_copy(update=drawn)

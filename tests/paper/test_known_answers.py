@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 from hybrid_systems import angle_between, edge_loads, mismatches, random_tree, seconds
 
-from phasetree.ideal.solver import EDGE_JUMP, WRAP, Accuracy, System, solve
+from phasetree.ideal.arrays import EDGE_JUMP, WRAP
+from phasetree.ideal.solver import solve
+from phasetree.ideal.system import Accuracy, System
 
 RAMP, SIGN, SINE = {"kind": "ramp"}, {"kind": "sign"}, {"kind": "sine"}
 PAIR = [(0, 1)]

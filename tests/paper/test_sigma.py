@@ -23,7 +23,7 @@ OTHERS = [
     {"kind": "sine"},
     {"kind": "none"},
     written("tanh(300*m) + m/10"),
-    {"kind": "callable", "function": "math:atan"},
+    {"kind": "callable", "function": math.atan},
 ]
 
 

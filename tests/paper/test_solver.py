@@ -13,7 +13,9 @@ from scipy.optimize import lsq_linear
 
 from phasetree.errors import InputError, RunError
 from phasetree.ideal import compiled
-from phasetree.ideal.solver import EDGE_JUMP, LARGE, Accuracy, Solver, System, solve
+from phasetree.ideal.arrays import EDGE_JUMP
+from phasetree.ideal.solver import Solver, solve
+from phasetree.ideal.system import LARGE, Accuracy, System
 
 RAMP, SIGN = {"kind": "ramp"}, {"kind": "sign"}
 # SciPy's tolerance does not cover its dense output, which is poor over steps longer than this.
@@ -158,10 +160,11 @@ def test_an_omega_that_chatters_stops_the_solver_and_a_fixed_step_passes():
     assert abs(solve(lone("-sign(theta)", 0.25), [1.0], Accuracy(step=1e-3)).theta[0, 0]) < 0.01
 
 
-def test_an_exception_in_a_users_plant_comes_through_whole():
+def test_an_exception_in_a_users_plant_is_the_cause_of_the_error():
     plants = [{"kind": "callable", "function": lambda t, theta, i: {}["missing"] if t > 0.1 else 0}]
-    with pytest.raises(KeyError, match="missing"):
+    with pytest.raises(InputError, match="failed with KeyError: 'missing'") as error:
         solve(System([0.0], [], plants, RAMP, kappa=1), [1.0])
+    assert isinstance(error.value.__cause__.__cause__, KeyError)
 
 
 def test_the_cache_moves_to_the_users_folder_where_the_package_cannot_be_written(

@@ -17,8 +17,10 @@ from hybrid_systems import (
 )
 
 from agents.sigma import build_sigma
+from phasetree.ideal.arrays import EDGE_JUMP, WRAP
 from phasetree.ideal.curve import fit_curve
-from phasetree.ideal.solver import EDGE_JUMP, WRAP, Accuracy, System, solve
+from phasetree.ideal.solver import solve
+from phasetree.ideal.system import Accuracy, System
 
 RAMP, SIGN = {"kind": "ramp"}, {"kind": "sign"}
 

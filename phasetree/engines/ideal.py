@@ -1,0 +1,172 @@
+"""The ideal engine: the hybrid system solved centrally, written to a recording as it goes.
+
+Jumps are recorded in the order of their hybrid time: the k-th wrap or edge_jump row of the journal
+leads from (t, k − 1) to (t, k).
+"""
+
+import math
+import traceback
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from agents.journal import FOLDER, SUFFIX, JournalWriter
+from agents.message import NOBODY
+from agents.process import DISK_ERRORS
+from coordinator import ledger
+from coordinator.follow import Ending, Listener
+from coordinator.log import Row
+from phasetree.engines.virtual import held_interrupt
+from phasetree.errors import InputError, RunError
+from phasetree.ideal.arrays import WRAP
+from phasetree.ideal.system import LARGE, Accuracy, Block, System
+from phasetree.scenario import functions
+from phasetree.scenario.resolve import Resolved
+
+_TIMES_AT_ONCE = 2000
+
+Frame = tuple[Any, ...]
+
+
+def refusal(resolved: Resolved) -> str | None:
+    specs = (resolved.coupling.sigma, resolved.oscillators.plants[0])
+    return next(filter(None, (functions.refusal(spec, "ideal") for spec in specs)), None)
+
+
+def notes(resolved: Resolved) -> list[str]:
+    scenario, found = resolved.scenario, []
+    if resolved.network.mode == "elected":
+        tree = "the fixed tree" if resolved.network.start is None else "the start tree"
+        found.append(f"The ideal engine elects no tree: it couples over {tree}.")
+    given = {
+        "[links]": bool(scenario.links.model_dump(exclude_defaults=True) or scenario.link),
+        "faults": bool(scenario.fault),
+        "sensors": scenario.oscillators.sensor is not None,
+        "`compensate`": bool(getattr(scenario.coupling, "compensate", False)),
+    }
+    if ignored := [name for name, is_given in given.items() if is_given]:
+        listed = " and ".join(filter(None, [", ".join(ignored[:-1]), ignored[-1]]))
+        found.append(f"The ideal engine has no messages, and ignores {listed}.")
+    accuracy = accuracy_of(resolved)
+    if accuracy.min_step is None and accuracy.step is None and len(resolved.network) > LARGE:
+        least = accuracy.least_step(len(resolved.network), resolved.coupling.kappa)
+        found.append(
+            f"With more than {LARGE} agents the ideal engine takes no step below {least:.3g} s, "
+            "even where the tolerance asks for one. Set ideal.min_step = 0 to keep the tolerance."
+        )
+    return found
+
+
+def system_of(resolved: Resolved) -> System:
+    """The scenario as the solver takes it."""
+    oscillators, coupling = resolved.oscillators, resolved.coupling
+    plants = [plant for plant in oscillators.plants if plant is not None]
+    return System(
+        theta=oscillators.phase,
+        edges=resolved.network.tree,
+        plants=plants or np.array(oscillators.omega),
+        sigma=coupling.sigma,
+        kappa=coupling.kappa,
+        delta=coupling.delta,
+        q=coupling.q,
+    )
+
+
+def accuracy_of(resolved: Resolved) -> Accuracy:
+    section = getattr(resolved.scenario, "ideal", None)
+    return Accuracy(**section.model_dump(exclude_none=True)) if section else Accuracy()
+
+
+def record(resolved: Resolved, folder: Path, listener: Listener) -> Ending:
+    book, framer = ledger.Ledger(folder), _Framer(resolved)
+    ending = Ending(ledger.FINISHED, "")
+    with closing(JournalWriter(folder / FOLDER / f"agents{SUFFIX}")) as journal:
+        try:
+            with held_interrupt() as interrupted:
+                for block in _solution(resolved):
+                    if frames := framer.frames(block):
+                        journal.write(*frames)
+                        listener(frames, framer.reached_ns)
+                    if interrupted:
+                        raise KeyboardInterrupt
+        except KeyboardInterrupt:
+            ending = Ending(ledger.STOPPED, "")
+        except InputError as error:
+            ending = Ending(ledger.BAD_INPUT, str(error))
+        except RunError as error:
+            ending = Ending(ledger.CRASHED, str(error))
+        except Exception as error:
+            ending = Ending(ledger.CRASHED, f"the engine crashed: {traceback.format_exc().strip()}")
+            if isinstance(error, OSError) and error.errno in DISK_ERRORS:
+                ending = Ending(ledger.DISK_FULL, str(error))
+    finished = ending.outcome == ledger.FINISHED
+    book.end(resolved.duration_ns if finished else framer.reached_ns, *ending)
+    if ending.outcome == ledger.STOPPED:
+        raise KeyboardInterrupt
+    return ending
+
+
+def _solution(resolved: Resolved) -> Iterator[Block]:
+    """Blocks with every sample, and with the jumps up to the end, which may be past the last."""
+    from phasetree.ideal.solver import Solver  # numba takes a second to load
+
+    solver, grid = Solver(system_of(resolved), accuracy_of(resolved)), resolved.samples
+    count = grid.last_by(resolved.duration_ns) + 1
+    for first in range(0, count, _TIMES_AT_ONCE):
+        indices = range(first, min(first + _TIMES_AT_ONCE, count))
+        yield from solver.advance([grid.time_ns(index) / 1e9 for index in indices])
+    for block in solver.advance([resolved.duration_ns / 1e9]):
+        yield replace(block, time=block.time[:0], theta=block.theta[:0])
+
+
+class _Framer:
+    """Turns blocks into journal frames. It keeps the counts of wraps, and each edge's offset."""
+
+    def __init__(self, resolved: Resolved) -> None:
+        self.reached_ns = 0
+        self._grid = resolved.samples
+        self._edges = resolved.network.tree
+        self._offsets = list(resolved.coupling.q)
+        self._wraps = np.zeros(len(resolved.network), np.int64)
+        self._sample = 0
+        self._opening: list[Row] = [
+            (0, owner, "edge_up", far_end, q)
+            for (far_end, owner), q in zip(self._edges, self._offsets, strict=True)
+        ]
+
+    def frames(self, block: Block) -> list[Frame]:
+        frames: list[Frame] = []
+        jumps, since_ns = block.jumps, self.reached_ns
+        turns = np.rint((jumps["before"] - jumps["after"]) / math.tau).astype(np.int64)
+        rows, self._opening = self._opening + self._rows(jumps, turns), []
+        if rows:
+            frames.append(("events", since_ns, rows))
+        wrapping = jumps["kind"] == WRAP
+        # A row for each sample, and one for the wraps that come after the last.
+        wraps = np.zeros((len(block.time) + 1, len(self._wraps)), np.int64)
+        seen_from = np.searchsorted(block.time, jumps["time"][wrapping])
+        np.add.at(wraps, (seen_from, jumps["index"][wrapping]), turns[wrapping])
+        wraps = self._wraps + wraps.cumsum(axis=0)
+        self._wraps = wraps[-1]
+        if len(block.time):
+            theta, counts = block.theta.astype("<f8"), wraps[:-1].astype("<i8")
+            frames.append(("matrix", since_ns, self._sample, theta.tobytes(), counts.tobytes()))
+            self._sample += len(block.time)
+            self.reached_ns = self._grid.time_ns(self._sample - 1)
+        return frames
+
+    def _rows(self, jumps: Any, turns: Any) -> list[Row]:
+        rows: list[Row] = []
+        for (time, kind, index, _, _), turn in zip(jumps.tolist(), turns.tolist(), strict=True):
+            time_ns = round(time * 1e9)
+            if kind == WRAP:
+                rows.append((time_ns, index, "wrap", NOBODY, turn))
+            else:
+                far_end, owner = self._edges[index]
+                self._offsets[index] -= turn
+                rows.append((time_ns, owner, "edge_jump", far_end, self._offsets[index]))
+        return rows
