@@ -3,6 +3,7 @@
 This is apart from resolving, so that opening a recording does not pay for it.
 """
 
+from phasetree.scenario import plant_advice
 from phasetree.scenario.resolve import Resolved
 
 
@@ -18,4 +19,4 @@ def warnings(resolved: Resolved, engine: str) -> list[str]:
         from phasetree.tuning.survey import gain_warning
 
         found += filter(None, [gain_warning(resolved)])
-    return found
+    return [*found, *plant_advice.tick_warnings(resolved, engine)]

@@ -9,6 +9,7 @@ import numpy as np
 
 from phasetree.errors import InputError
 from phasetree.ideal.property_one import check_sigma
+from phasetree.scenario.plant_advice import omega_range
 from phasetree.scenario.read import Source, read_scenario
 from phasetree.scenario.resolve import Resolved, resolve
 from phasetree.tuning import gains, search, stability, statics
@@ -104,7 +105,7 @@ def design(
     shape = now.shape
     limited = bool(now.tree) and not (problem.compensate or shape.chatters or shape.slope <= 0.0)
     limit = now.limit / shape.slope if limited and now.limit else None
-    least, paper, time_paper, mu = _paper_figures(now)
+    least, paper, time_paper, mu = _paper_figures(now, omega_range(resolved))
     wanted = gains.gain_for(now, wish)
     spread = now.error(kappa)
     return Design(
@@ -137,7 +138,7 @@ def design(
         best_lambda_min=_finite(statics.least_eigenvalue(problem.agents, found.edges)),
         best_kappa_hold=better.hold / mu,
         best_kappa_limit=better.limit / shape.slope if limited and better.limit else None,
-        basis=_basis(problem, found),
+        basis=_basis(resolved, found),
         notes=[*resolved.notes, *_notes(now, mu_of_sign=not shape.step)],
     )
 
@@ -153,7 +154,9 @@ def _wish(resolved: Resolved, error: float | None, time: float | None) -> gains.
     return gains.Wish(error or resolved.scenario.tolerance, time)
 
 
-def _paper_figures(now: Prediction) -> tuple[float | None, float | None, float | None, float]:
+def _paper_figures(
+    now: Prediction, bounds: tuple[float, float] | None
+) -> tuple[float | None, float | None, float | None, float]:
     """λ, κ*, T at κ*, and σ just above 0. A σ with no step at 0 has none, and sign stands in."""
     problem = now.problem
     if not now.tree:
@@ -163,17 +166,17 @@ def _paper_figures(now: Prediction) -> tuple[float | None, float | None, float |
     if check.finite_time:
         c, mu, potential, step = check.c, check.mu, check.potential_max, now.shape.step or check.mu
     least = statics.least_eigenvalue(problem.agents, now.tree)
-    paper = statics.paper_gain(problem.agents, float(np.ptp(problem.omega)), least, c, mu)
+    width = float(np.ptp([problem.omega.min(), problem.omega.max(), *(bounds or ())]))
+    paper = statics.paper_gain(problem.agents, width, least, c, mu)
     time = 2.0 * len(now.tree) * potential / (paper * least * mu**2) if paper else None
     return least, paper, time, step
 
 
 def _best_tree(now: Prediction, goal: Goal) -> search.Found:
     p = now.problem
-    start = now.tree if is_forest(p.agents, now.tree) else []
     if goal == "margin":
-        return search.best_for_margin(p.agents, p.links, p.trips(p.links), start, p.reference)
-    found = search.best_for_hold(p.agents, p.links, now.worst_omega, start, p.reference)
+        return search.best_for_margin(p.agents, p.links, p.trips(p.links), now.tree, p.reference)
+    found = search.best_for_hold(p.agents, p.links, now.worst_omega, now.tree, p.reference)
     if len(p.omega) == 1 or is_forest(p.agents, p.links):
         return found
     # It was chosen for one instant, and may be worse at another.
@@ -201,13 +204,14 @@ def _named(resolved: Resolved, edges: list[Edge]) -> list[list[Name]]:
     return [[int(names[end]) if plain else names[end] for end in edge] for edge in edges]
 
 
-def _basis(problem: Problem, found: search.Found) -> dict[str, str]:
-    constant = len(problem.omega) == 1
+def _basis(resolved: Resolved, found: search.Found) -> dict[str, str]:
+    plants = {plant["kind"] for plant in resolved.oscillators.plants if plant}
+    constant, sampled = not plants, bool(plants & {"expression", "callable"})
     basis = dict.fromkeys(
         ("kappa_limit", "delay_margin", "error", "sync_time", "kappa_wanted"), "estimate"
     )
     # The paper's theorem knows no reference, and needs bounds on ω that sampling cannot give.
-    theorem = "guarantee" if constant and problem.reference is None else "estimate"
+    theorem = "estimate" if sampled or resolved.coupling.reference is not None else "guarantee"
     return basis | {
         "lambda_min": "exact",
         "kappa_paper": theorem,

@@ -16,6 +16,8 @@ DEFAULT_KAPPA = 10.0
 _DAMPED = 0.5  # of the limit: what "auto" takes, so that the network does not ring
 _USABLE = 0.8  # of the limit: the most that is ever advised
 _OVER_HOLD = 1.5
+_SCATTERED = 3.1  # rad: phases all round the circle
+_SCAN = 41  # gains, over four decades
 
 
 @dataclass(frozen=True)
@@ -41,16 +43,20 @@ def auto_gain(prediction: Prediction, tolerance: float) -> float:
         ramp = prediction.safe
     else:
         trips = problem.trips(problem.edges, worst=True)
-        ramp = _DAMPED * stability.gain_limit(
+        limit = stability.gain_limit(
             problem.agents, problem.edges, trips, problem.rate, problem.reference
         )
+        ramp = _DAMPED * min(limit, prediction.calm)
     if not shape.chatters:
         return rounded_down(ramp / shape.steepest)
-    # Chatter grows with the gain: take what holds the load, or more if the tolerance allows it.
+    # Chatter grows with the gain. Take what holds the load and arrives in half the run, or more
+    # if the tolerance allows it.
     size = min(tolerance, 1.0) / 2.0
     if shape.sigma(size) <= 0.0:
         return DEFAULT_KAPPA
-    holding = _OVER_HOLD * prediction.hold / (shape.step or max(shape.sigma(1.0), 1e-9))
+    arriving = float(np.abs(prediction.surplus).max()) / (problem.duration / 2.0)
+    needed = max(_OVER_HOLD * prediction.hold, prediction.hold + arriving)
+    holding = needed / (shape.step or max(shape.sigma(1.0), 1e-9))
     return rounded_down(max(holding, ramp * size / shape.sigma(size)))
 
 
@@ -58,7 +64,7 @@ def largest_advised(prediction: Prediction) -> float:
     problem, shape = prediction.problem, prediction.shape
     if problem.compensate:
         return auto_gain(prediction, 1.0)
-    limit = _USABLE * prediction.limit if prediction.limit else prediction.safe
+    limit = _USABLE * prediction.calm if prediction.limit else prediction.safe
     return limit if shape.chatters or shape.steepest <= 0.0 else limit / shape.steepest
 
 
@@ -73,7 +79,7 @@ def gain_for(prediction: Prediction, wish: Wish) -> float | None:
 
     # Under latency more gain is not always better, so the first that works is found by a scan.
     low = 1e-4 * most
-    for high in np.geomspace(low, most, 81).tolist():
+    for high in np.geomspace(low, most, _SCAN).tolist():
         if meets(high):
             break
         low = high
@@ -88,8 +94,8 @@ def gain_for(prediction: Prediction, wish: Wish) -> float | None:
 def least_error(prediction: Prediction) -> float | None:
     """The smallest spread that a usable gain leaves; None if none locks the network."""
     most = largest_advised(prediction)
-    error = min(map(prediction.error, np.geomspace(1e-4 * most, most, 81).tolist()))
-    return error if error < math.pi else None
+    error = min(map(prediction.error, np.geomspace(1e-4 * most, most, _SCAN).tolist()))
+    return error if error < _SCATTERED else None
 
 
 def remedies(prediction: Prediction, wish: Wish, trees: dict[str, list[Edge]]) -> list[str]:
@@ -108,7 +114,7 @@ def remedies(prediction: Prediction, wish: Wish, trees: dict[str, list[Edge]]) -
         if (kappa := gain_for(Prediction(changed), wish)) is not None
     ]
     for factor in (2, 5, 10, 100, 1000):
-        if kappa := gain_for(Prediction(replace(problem, rate=factor * problem.rate)), wish):
+        if kappa := gain_for(prediction.sped_up(factor), wish):
             delayed = max(problem.trips(problem.edges)) > 2.5
             found.append(
                 f"Tick {factor} times as fast (rate = {factor * problem.rate:g})"

@@ -1,10 +1,11 @@
 """What a run would show at a given gain: the spread that is left, and the time to get there.
 
 All of it is estimated from the edges' loads and the linear theory. For the ramp with constant ω and
-constant delays the spread is exact; the times are right to a factor of about two.
+constant delays the spread is exact; the times are approximate.
 """
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +16,8 @@ from phasetree.tuning import stability, statics
 from phasetree.tuning.problem import Problem
 from phasetree.tuning.statics import Floats
 from phasetree.tuning.trees import hang, is_forest, parts, pointing_down
+
+_MODAL_AGENTS = 300  # beyond this the time comes from the slowest mode alone
 
 
 class Shape:
@@ -43,9 +46,11 @@ class Prediction:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.shape = Shape(problem)
-        self.rooted = hang(problem.agents, problem.edges, problem.reference)
         self.has_cycles = not is_forest(problem.agents, problem.edges)
-        self.tree = pointing_down(self.rooted) if self.has_cycles else list(problem.edges)
+        self.tree = list(problem.edges)
+        if self.has_cycles:
+            self.tree = pointing_down(hang(problem.agents, problem.edges))
+        self.rooted = hang(problem.agents, self.tree, problem.reference)
 
     @cached_property
     def limit(self) -> float | None:
@@ -89,6 +94,12 @@ class Prediction:
         common = statics.common_frequency(self.rooted, p.omega.mean(axis=0), p.reference)
         return np.asarray([common[a] * p.age[a, b] / p.rate for a, b in self.tree])
 
+    def sped_up(self, factor: float) -> "Prediction":
+        """With ticks that much faster and delays that much shorter, so the same in ticks."""
+        faster = Prediction(replace(self.problem, rate=factor * self.problem.rate))
+        faster.limit, faster.loads = self.limit and factor * self.limit, self.loads
+        return faster
+
     def spread_of(self, differences: Floats) -> float:
         theta = statics.lifted_phases(self.rooted, self.tree, differences)
         return statics.spread(theta, self._part)
@@ -98,43 +109,104 @@ class Prediction:
         if not self.tree:
             return 0.0
         if self.problem.compensate:
-            return self._compensated_error(kappa)
-        mismatches = self._inverse(self.loads / kappa)
-        if np.isnan(mismatches).any():
+            return self._compensated_error
+        differences = self._locked(kappa)
+        if np.isnan(differences).any():
             return math.pi
-        swing = self.shape.swing(kappa, self.limit or 2.0 * self.safe)
-        return min(math.pi, self.spread_of(mismatches - self.lag) + 2.0 * swing)
+        swing = self.shape.swing(kappa, self.calm if self.shape.chatters else self._limit)
+        return min(math.pi, self.spread_of(differences) + 2.0 * swing)
 
     def time(self, kappa: float, spread: float) -> float:
         """From the scenario's start until the spread is within `spread`; infinite if never."""
         room = spread - self.error(kappa)
-        width = float(np.ptp(self._start))
         if room <= 0.0:
             return math.inf
+        width = float(np.ptp(self._start))
         if width <= room:
             return 0.0
         if self.problem.compensate:
-            linear = min(LINEAR_RANGE, kappa * float(np.mean(self._trips_s)))
-            slewing = max(0.0, width / (4.0 * linear) - 1.0)
-            return (math.log(width / room) + slewing) / self._compensated_rate
+            trip_s = float(np.mean(self._trips_s))
+            linear = max(room, min(LINEAR_RANGE, kappa * trip_s, width))
+            slewing = (width - linear) / min(kappa, LINEAR_RANGE / trip_s)
+            return slewing + math.log(linear / room) / self._compensated_rate
         if self.shape.step:
-            # Each edge must carry its side's surplus of phase across, with what the load leaves.
-            p = self.problem
-            surplus = statics.loads(p.agents, self.tree, self._start, p.reference)
-            speed = kappa * self.shape.sigma(1.0) - np.sign(surplus) * self.loads
-            return float((np.abs(surplus) / speed).max()) if speed.min() > 0.0 else math.inf
+            # Each edge carries its side's surplus of phase across, with what the load leaves.
+            speed = kappa * self.shape.sigma(1.0) - np.sign(self.surplus) * self.loads
+            return float((np.abs(self.surplus) / speed).max()) if speed.min() > 0.0 else math.inf
         size = min(1.0, math.sqrt(width * room))
-        rate = kappa * self.shape.sigma(size) / size * self._least
-        return math.log(width / room) / rate if rate > 0.0 else math.inf
+        gain = kappa * self.shape.sigma(size) / size
+        if not 0.0 < gain < self._limit:
+            return math.inf
+        # Near the limit the busiest agents ring, and that dies slowly too.
+        ringing = 0.45 * min(2.0, math.log(self._limit / gain)) / float(self._trips_s.max())
+        if self.problem.agents > _MODAL_AGENTS:
+            return math.log(width / room) / min(gain * self._least, ringing)
+        return max(self._settling(kappa, spread, room) / gain, math.log(width / room) / ringing)
 
-    def _compensated_error(self, kappa: float) -> float:
+    def _locked(self, kappa: float) -> Floats:
+        """θ_b − θ_a of each edge at rest; NaN where σ cannot carry the load."""
+        if kappa <= 0.0:
+            return np.full(len(self.tree), np.nan)
+        return np.asarray(self._inverse(self.loads / kappa) - np.angle(np.exp(1j * self.lag)))
+
+    def _settling(self, kappa: float, spread: float, room: float) -> float:
+        """κ times the time, from the modes of the tree and how far the start excites each."""
+        rates, modes = self._modes
+        end = statics.lifted_phases(self.rooted, self.tree, self._locked(kappa))
+        sizes = modes.T @ (self._start - end)
+        latest = math.log(1.0 + 2.0 * float(np.abs(sizes).sum()) / room) / rates[0]
+        times = np.geomspace(1e-3 * latest, latest, 150)
+        theta = end[:, None] + modes @ (sizes[:, None] * np.exp(-rates[:, None] * times))
+        order = np.argsort(self._part)
+        firsts = np.unique(self._part[order], return_index=True)[1]
+        widths = np.maximum.reduceat(theta[order], firsts) - np.minimum.reduceat(
+            theta[order], firsts
+        )
+        apart = np.flatnonzero(widths.max(axis=0) > spread)
+        return float(times[min(apart[-1] + 1, len(times) - 1)]) if len(apart) else 0.0
+
+    @cached_property
+    def _compensated_error(self) -> float:
         p, trips_s = self.problem, self._trips_s
         error = 0.0
         if not p.shared_clock:
             # The delay is taken as half the round trip, and the rest of the lag stays.
             ages = np.asarray([p.age[edge] / p.rate for edge in self.tree])
             error = self.spread_of(self.lag * (trips_s / (2.0 * ages) - 1.0))
-        return error
+        if len(p.omega) > 1:
+            # An agent sees its own ω change some ticks late, and the mean as late as news travels.
+            change = np.diff(p.omega, axis=0) * len(p.omega) / p.duration
+            own = float(np.ptp(change, axis=1).max()) * 6.0 / p.rate * float(trips_s.max())
+            common = change.mean(axis=1) if p.reference is None else change[:, p.reference]
+            error += own + 0.35 * float(np.abs(common).max()) / self._compensated_rate**2
+        return min(error, math.pi)
+
+    @cached_property
+    def _modes(self) -> tuple[Floats, Floats]:
+        """The Laplacian's eigenvalues above 0, and their vectors. The reference is held still."""
+        p = self.problem
+        laplacian = np.zeros((p.agents, p.agents))
+        for a, b in self.tree:
+            laplacian[[a, b, a, b], [a, b, b, a]] += (1.0, 1.0, -1.0, -1.0)
+        if p.reference is not None:
+            laplacian[p.reference] = laplacian[:, p.reference] = 0.0
+        rates, modes = np.linalg.eigh(laplacian)
+        return rates[-len(self.tree) :], modes[:, -len(self.tree) :]
+
+    @cached_property
+    def _limit(self) -> float:
+        return self.limit or 2.0 * self.safe
+
+    @cached_property
+    def calm(self) -> float:
+        """The limit, or less where a network that stands more, as a pair does, only rings."""
+        return min(self._limit, 2.0 / float(self._trips_s.max()))
+
+    @cached_property
+    def surplus(self) -> Floats:
+        """The phase that must pass over each edge to get from the start into sync."""
+        p = self.problem
+        return statics.loads(p.agents, self.tree, self._start, p.reference)
 
     @cached_property
     def _trips_s(self) -> Floats:

@@ -15,10 +15,11 @@ class Problem:
     edges: Sequence[Edge]  # what is coupled over: for an elected tree, the fixed one in its place
     elected: bool
     rate: float
+    duration: float
     # In ticks, for each direction (sender, receiver) of each link.
     age: Mapping[Edge, float]  # the mean age of the newest message
     worst_age: Mapping[Edge, float]  # with the longest delay that jitter or a fault can bring
-    omega: Floats  # instants by agents; one row if ω is constant
+    omega: Floats  # instants, evenly over the duration, by agents; one row if ω is constant
     theta: Floats  # at time 0
     sigma: Mapping[str, Any]
     delta: float

@@ -41,6 +41,7 @@ def survey(resolved: "Resolved", *, sample_plants: bool = True) -> Problem:
             if fault.kind == "switch"
         ],
         rate=resolved.scenario.rate,
+        duration=resolved.scenario.duration,
         age=_Ages(resolved, worst=False),
         worst_age=_Ages(resolved, worst=True),
         omega=_omega_in_sync(resolved) if varies else np.asarray([oscillators.omega]),

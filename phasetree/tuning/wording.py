@@ -19,7 +19,8 @@ def in_words(design: Design) -> str:
         f"{_TREES[design.tree]}; {law} at κ = {design.kappa:g}."
     ]
     if design.lambda_min is None:
-        return f"{blocks[0]}\nNo agent is coupled to another, so there is nothing to design."
+        blocks.append("No agent is coupled to another, so there is no gain to design.")
+        return "\n\n".join([*blocks, _best_tree(design)] if design.best_tree else blocks)
     blocks += [
         _table("With no latency, as in the paper", _paper_rows(design), design),
         _table("With this scenario's delay and tick rate", _latency_rows(design), design),
@@ -114,7 +115,7 @@ def _wish(design: Design) -> str:
             line += " That is above the safe gain, so a repaired tree may not stand it."
         return _wrapped(line)
     if design.least_error is None:
-        reason = "The network does not lock at any gain that it stands."
+        reason = "The phases stay scattered at every gain that the network stands."
     elif design.least_error < design.wanted_error:
         reason = "That spread can be reached, but not so soon."
     else:
@@ -134,14 +135,14 @@ def _best_tree(design: Design) -> str:
     figures = f"hold gain {_figure(design.best_kappa_hold)}, λ {_figure(design.best_lambda_min)}"
     if design.best_kappa_limit is not None:
         figures += f", largest gain {_figure(design.best_kappa_limit)}"
-    key, other = "tree", "start_tree, it is the tree that an election starts from and repairs"
+    key, other = "tree", "To have the agents repair it, call the key start_tree"
     if design.tree == "elected":
-        key, other = "start_tree", "tree, it is fixed"
+        key, other = "start_tree", "For a tree that is never repaired, call the key tree"
     return "\n".join(
         [
             f"{title}:",
             f"  {figures}",
-            f"Paste this under [network]. Named {other}.",
+            f"Paste this under [network]. {other}.",
             _as_toml(key, design.best_tree),
         ]
     )
