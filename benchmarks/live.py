@@ -1,0 +1,62 @@
+"""The live engine beside a bare pyzmq loop and mango-agents."""
+
+from benchmarks.processes import Measured, measure
+from benchmarks.table import REPEATS, figure, ratio_row, row
+
+
+def in_turn(
+    names: tuple[str, ...], agents: int, rate: float, seconds: float
+) -> list[list[Measured]]:
+    """The runs of each contestant. They take turns, so that a noisy minute hits all alike."""
+    rounds = [[measure(who, agents, rate, seconds) for who in names] for _ in range(REPEATS)]
+    return [list(runs) for runs in zip(*rounds, strict=True)]
+
+
+def cpu() -> None:
+    for agents, rate in ((10, 500), (100, 50)):
+        ours, bare, mango = in_turn(("phasetree", "bare", "mango"), agents, rate, 7)
+        case = f"{agents} agents at {rate} Hz"
+        for peer, name, target in ((bare, "the bare loop", "1.3"), (mango, "mango-agents", "0.65")):
+            ticks = [m.tick_us for m in ours], [m.tick_us for m in peer]
+            ratio_row(f"CPU per agent-tick, {case}, against {name}", *ticks, " µs", f"≤ {target}×")
+    memory = [m.agent_mb for m in ours], [m.agent_mb for m in bare]
+    ratio_row(f"Memory per agent, {case}, against the bare loop", *memory, " MB", "≤ 5 MB")
+
+
+def pace() -> None:
+    ours, bare = (
+        [100 * m.late for m in runs] for runs in in_turn(("phasetree", "bare"), 10, 1000, 6)
+    )
+    more = figure((a - b for a, b in zip(ours, bare, strict=True)), " points")
+    what = "Late ticks, 10 agents at 1 kHz, against the bare loop"
+    row(what, figure(ours, "%"), figure(bare, "%"), more, "≤ 2 points")
+    runs = [measure("phasetree", 10, 1000, 4, links={"delay": "20ms"}) for _ in range(REPEATS)]
+    for key, name, target in (("min", "Least", "≥ 0"), ("median", "Median", "≤ 1 ms")):
+        seen = [1e3 * run.summary["latency"][key] for run in runs]
+        over = figure((ms - 20 for ms in seen), " ms")
+        row(
+            f"{name} delay of a 20 ms link, 10 agents at 1 kHz",
+            figure(seen, " ms"),
+            "20 ms",
+            over,
+            target,
+        )
+
+
+def thousand() -> None:
+    ours, bare = in_turn(("phasetree", "bare"), 1000, 4, 20)
+    case = "1,000 agents at 4 Hz"
+    starts = [m.start_s for m in ours], [m.start_s for m in bare]
+    ratio_row(f"Start, {case}, against the bare loop", *starts, " s", "≤ 2.5×")
+    memory = [m.agent_mb for m in ours], [m.agent_mb for m in bare]
+    ratio_row(f"Memory per agent, {case}, against the bare loop", *memory, " MB", "≤ 5 MB")
+    whole = sum(m.summary["complete"] and m.summary["trees"] == 1 for m in ours)
+    row(
+        f"Runs that complete with one elected tree, {case}",
+        f"{whole} of {len(ours)}",
+        "",
+        "",
+        "all",
+    )
+    late = [figure((100 * m.late for m in runs), "%") for runs in (ours, bare)]
+    row(f"Late ticks, {case}, against the bare loop", *late, "", "")
