@@ -1,0 +1,146 @@
+"""What the paper's theorems promise for a scenario, and which of their assumptions it breaks.
+
+The theorems need an interval that holds every ω at any phases and time. For constant ω and for
+generators it is known. For an expression it is sampled, and for the user's code there is none.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from agents.expression import Expression, ExpressionError
+from agents.plant import OMEGA_VARIABLES
+from phasetree.ideal.property_one import SigmaCheck, check_sigma
+from phasetree.scenario.forest import Forest
+from phasetree.scenario.resolve import Resolved
+from phasetree.tuning import statics
+
+_SAMPLES = 50_000  # of an expression, over all agents
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """None marks a figure that does not exist for this scenario. docs/analysis.md defines each."""
+
+    kappa: float
+    lambda_min: float | None
+    c: float | None
+    mu: float | None
+    omega_range: tuple[float, float] | None
+    kappa_paper: float | None  # κ*
+    time_paper: float | None  # T, at the scenario's κ
+    kappa_hold: float | None
+    wrap_dwell: float | None  # the least time between two wraps of one agent
+    edge_dwell: float | None  # and between two jumps of one edge
+    unmet: list[str]  # the theorems' assumptions that the run breaks
+
+    @property
+    def promises_sync(self) -> bool:
+        """Whether Theorem 3 applies: exact sync from `time_paper` on."""
+        return not self.unmet and self.kappa_paper is not None and self.kappa >= self.kappa_paper
+
+
+def bounds_of(resolved: Resolved, engine: str = "ideal") -> Bounds:
+    """For an elected tree, the fixed one stands in."""
+    network, coupling = resolved.network, resolved.coupling
+    agents, tree, kappa, delta = len(network), network.tree, coupling.kappa, coupling.delta
+    check = None if coupling.sigma["kind"] == "callable" else check_sigma(coupling.sigma, delta)
+    parts = Forest.spanning(agents, tree).parts
+    is_forest = len(tree) == agents - parts
+    least = (statics.least_eigenvalue(agents, tree) if is_forest else 0.0) if tree else None
+    omega = omega_range(resolved)
+
+    kappa_paper = time_paper = kappa_hold = None
+    if check and check.finite_time and least:
+        if omega:
+            kappa_paper = statics.paper_gain(agents, omega[1] - omega[0], least, check.c, check.mu)
+        if kappa:
+            time_paper = 2 * len(tree) * check.potential_max / (kappa * least * check.mu**2)
+        if resolved.oscillators.plants[0] is None:
+            load = statics.hold_gain(agents, tree, resolved.oscillators.omega, coupling.reference)
+            kappa_hold = load / check.mu
+
+    wrap_dwell = edge_dwell = None
+    if check and check.holds and omega:
+        elected = network.mode == "elected" and engine != "ideal"
+        degrees = Counter(end for edge in (network.links if elected else tree) for end in edge)
+        pull = kappa * check.c * max(degrees.values(), default=0)
+        # After a wrap θ is 2δ from the nearer bound. After a jump |m| ≤ max(π, 2δ).
+        wrap_dwell = _time_for(2 * delta, max(map(abs, omega)) + pull)
+        edge_dwell = _time_for(min(delta, math.pi - delta), omega[1] - omega[0] + 2 * pull)
+    return Bounds(
+        kappa=kappa,
+        lambda_min=least,
+        c=check.c if check else None,
+        mu=check.mu if check else None,
+        omega_range=omega,
+        kappa_paper=kappa_paper,
+        time_paper=time_paper,
+        kappa_hold=kappa_hold,
+        wrap_dwell=wrap_dwell,
+        edge_dwell=edge_dwell,
+        unmet=_unmet(resolved, engine, check, parts, is_forest),
+    )
+
+
+def omega_range(resolved: Resolved) -> tuple[float, float] | None:
+    """The paper's Ω, in rad/s."""
+    oscillators = resolved.oscillators
+    plants = [plant for plant in oscillators.plants if plant is not None]
+    if not plants:
+        return min(oscillators.omega), max(oscillators.omega)
+    if plants[0]["kind"] == "expression":
+        return _sampled_range(resolved, plants[0]["omega"])
+    if plants[0]["kind"] not in ("grid", "swing"):
+        return None
+    ends = [end for plant in plants for end in _generator_range(plant, resolved.scenario.duration)]
+    return min(ends), max(ends)
+
+
+def _generator_range(plant: Mapping[str, Any], duration_s: float) -> list[float]:
+    """A second-order ω chases P/ζ, so it never leaves the span of that and its first value."""
+    swing = abs(plant["power"] * plant["modulation"])
+    swing += sum(abs(gain) for _, gain, _ in plant["lines"])
+    if plant["disturbance_window_s"][0] < min(duration_s, plant["disturbance_window_s"][1]):
+        swing += abs(plant["disturbance"])
+    ends = [(plant["power"] + side * swing) / plant["damping"] for side in (-1, 1)]
+    return [*ends, plant["omega"]] if plant["kind"] == "swing" else ends
+
+
+def _sampled_range(resolved: Resolved, text: str) -> tuple[float, float] | None:
+    formula, agents = Expression(text, OMEGA_VARIABLES), len(resolved.network)
+    reach, draws = math.pi + resolved.coupling.delta, np.random.default_rng(0)
+    count = max(_SAMPLES, agents)
+    times = draws.uniform(0, resolved.scenario.duration, count).tolist()
+    phases = draws.uniform(-reach, reach, count).tolist()
+    try:
+        values = [formula(times[k], phases[k], k % agents) for k in range(count)]
+    except ExpressionError:
+        return None
+    return min(values), max(values)
+
+
+def _time_for(angle: float, speed: float) -> float | None:
+    return angle / speed if speed > 1e-300 else None
+
+
+def _unmet(
+    resolved: Resolved, engine: str, check: SigmaCheck | None, parts: int, is_forest: bool
+) -> list[str]:
+    sends = engine != "ideal"
+    broken = {
+        "the agents act on messages, which take time": sends,
+        "there are faults": sends and bool(resolved.faults),
+        "the law is the compensated one": sends and resolved.coupling.compensate,
+        "one agent is a reference": resolved.coupling.reference is not None,
+        "the coupling has a cycle": not is_forest,
+        "the coupling does not join all agents": parts > 1,
+        "κ is 0": not resolved.coupling.kappa,
+        "σ is a Python function, which is not examined": check is None,
+        "σ lacks Property 1": check is not None and not check.holds,
+    }
+    return [words for words, is_broken in broken.items() if is_broken]

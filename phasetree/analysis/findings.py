@@ -1,0 +1,133 @@
+"""The analysis of a recording in the paper's terms, from one pass over it."""
+
+import math
+from dataclasses import asdict, dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from agents.message import NOBODY
+from coordinator import ledger
+from phasetree.analysis.bounds import Bounds, bounds_of
+from phasetree.analysis.courses import Course, Courses, Streak
+from phasetree.analysis.jumps import JumpCounter, Jumps
+from phasetree.analysis.measures import measure
+from phasetree.errors import InputError
+from phasetree.recording.reader import Recording
+from phasetree.scenario.shapes import Edge
+
+if TYPE_CHECKING:
+    from phasetree.result import Run
+
+EXACT = 1e-8  # rad: a spread below this is exact sync
+_WHOLE = ("lyapunov", "distance", "order", "spread", "largest_error")
+
+
+@dataclass(frozen=True)
+class EdgeFindings:
+    edge: tuple[str, str]  # far end, owner
+    mismatch: Course
+    error: Course
+    jumps: int
+
+
+@dataclass(frozen=True)
+class AgentFindings:
+    agent: str
+    frequency: Course
+    wraps: int
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What `phasetree analyse --json` prints. `print(findings)` gives it in words."""
+
+    engine: str
+    complete: bool
+    duration: float
+    after: float
+    tolerance: float
+    sync_time: float | None
+    exact_sync_time: float | None
+    lyapunov: Course
+    distance: Course
+    order: Course
+    spread: Course
+    largest_error: Course
+    wraps: Jumps
+    edge_jumps: Jumps
+    bounds: Bounds
+    edges: list[EdgeFindings]
+    agents: list[AgentFindings]
+
+    def to_dict(self) -> dict[str, Any]:
+        keys = asdict(self)
+        keys["bounds"]["promises_sync"] = self.bounds.promises_sync
+        return keys
+
+    def __str__(self) -> str:
+        from phasetree.analysis.findings_words import in_words
+
+        return "\n".join(in_words(self))
+
+
+def check_after(after: float, duration: float) -> None:
+    if isinstance(after, bool) or not isinstance(after, int | float) or not 0 <= after <= duration:
+        raise InputError(f"after: must be a time from 0 to {duration:g} s, not {after!r}")
+
+
+def analyse(run: "Run | str | PathLike[str]", *, after: float = 0.0) -> Findings:
+    """V, distance, order, edge errors, frequencies and jumps, beside the paper's bounds.
+
+    `run` is a Run or its folder. Least, mean and greatest values are taken from `after` seconds on.
+    """
+    recording = Recording(Path(run)) if isinstance(run, str | PathLike) else run.recording
+    resolved = recording.resolved
+    check_after(after, resolved.scenario.duration)
+    names, tolerance = resolved.network.names, resolved.scenario.tolerance
+    whole, frequencies, mismatches, errors = Courses(), Courses(), Courses(), Courses()
+    wraps, edge_jumps = JumpCounter("wrap"), JumpCounter("edge_jump")
+    synced, exact = Streak(), Streak()
+    column: dict[Edge, int] = {}
+    duration = -math.inf
+    for now in measure(recording):
+        counted = now.time >= after
+        values = np.column_stack([getattr(now, name) for name in _WHOLE])
+        whole.see(values, counted, list(range(len(_WHOLE))))
+        frequencies.see(now.frequency, counted, list(range(len(names))))
+        columns = [column.setdefault(edge, len(column)) for edge in now.edges]
+        mismatches.see(now.mismatch, counted, columns)
+        errors.see(now.error, counted, columns)
+        wraps.see(now.block)
+        edge_jumps.see(now.block)
+        synced.see(now.time, now.spread <= tolerance)
+        exact.see(now.time, now.spread <= EXACT)
+        duration = float(now.time.max(initial=duration))
+    return Findings(
+        engine=recording.engine,
+        complete=recording.outcome == ledger.FINISHED,
+        duration=max(duration, 0.0),
+        after=float(after),
+        tolerance=tolerance,
+        sync_time=synced.since,
+        exact_sync_time=exact.since,
+        **{name: whole.course(index) for index, name in enumerate(_WHOLE)},
+        wraps=wraps.result(),
+        edge_jumps=edge_jumps.result(),
+        bounds=bounds_of(resolved, recording.engine),
+        edges=[
+            EdgeFindings(
+                (names[a], names[b]),
+                mismatches.course(i),
+                errors.course(i),
+                edge_jumps.counts[a, b],
+            )
+            for (a, b), i in column.items()
+        ],
+        agents=[
+            AgentFindings(name, frequencies.course(i), wraps.counts[NOBODY, i])
+            for i, name in enumerate(names)
+        ],
+    )

@@ -1,0 +1,121 @@
+"""An analysis in words and small tables."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import astuple
+
+from rich.cells import cell_len
+
+from phasetree.analysis.findings import Findings
+
+MOST_ROWS = 12
+_COURSE = ("first", "last", "least", "mean", "greatest")
+
+
+def figure(value: float | None, unit: str = "") -> str:
+    """Three figures, or a dash for no value."""
+    if value is None:
+        return "-"
+    text = f"{value:,.0f}" if 999.5 <= abs(value) < 1e9 else f"{value + 0.0:.3g}"
+    return f"{text} {unit}".rstrip()
+
+
+def table(rows: Sequence[Sequence[str]]) -> list[str]:
+    """The first column flush left, the others flush right."""
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    lines = []
+    for row in rows:
+        pads = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        rest = (pad + cell for pad, cell in zip(pads[1:], row[1:], strict=True))
+        lines.append("  ".join([row[0] + pads[0], *rest]).rstrip())
+    return lines
+
+
+def in_words(found: Findings) -> Iterator[str]:
+    cut = "" if found.complete else " The run is incomplete."
+    agents = f"{len(found.agents):,} agent{'s' * (len(found.agents) != 1)}"
+    yield f"{agents}, {found.engine} engine, {found.duration:g} s.{cut}"
+    if found.after:
+        yield f"Least, mean and greatest are from t = {found.after:g} s on."
+    courses = {
+        "V": found.lyapunov,
+        "Distance to sync (rad)": found.distance,
+        "Order parameter": found.order,
+        "Spread (rad)": found.spread,
+        "Largest edge error (rad)": found.largest_error,
+    }
+    rows = [(name, *map(figure, astuple(course))) for name, course in courses.items()]
+    yield from ["", *table([("", *_COURSE), *rows])]
+    yield from _edges(found)
+    yield from _frequencies(found)
+    yield from ["", *_jumps(found), "", *_theorem(found)]
+
+
+def _edges(found: Findings) -> Iterator[str]:
+    worst = sorted(found.edges, key=lambda edge: -(edge.error.greatest or 0.0))[:MOST_ROWS]
+    rows = [
+        (" - ".join(each.edge), *map(figure, astuple(each.error)), f"{each.jumps:,}")
+        for each in worst
+    ]
+    if rows:
+        yield from ["", *table([("Edge error (rad)", *_COURSE, "jumps"), *rows])]
+    if len(found.edges) > MOST_ROWS:
+        yield f"and {len(found.edges) - MOST_ROWS:,} more edges, none with a greater error"
+
+
+def _frequencies(found: Findings) -> Iterator[str]:
+    shown, half = found.agents, MOST_ROWS // 2
+    if len(shown) > MOST_ROWS:
+        by_speed = sorted(shown, key=lambda agent: agent.frequency.mean or 0.0)
+        shown = by_speed[:half] + by_speed[-half:]
+    rows = [
+        (each.agent, *("-" if v is None else f"{v:.6g}" for v in astuple(each.frequency)),
+         f"{each.wraps:,}")
+        for each in shown
+    ]  # fmt: skip
+    yield from ["", *table([("Frequency (rad/s)", *_COURSE, "wraps"), *rows])]
+    if len(found.agents) > MOST_ROWS:
+        yield f"and {len(found.agents) - MOST_ROWS:,} more agents, between the slowest and fastest"
+
+
+def _jumps(found: Findings) -> list[str]:
+    kinds = (
+        ("Wraps", found.wraps, found.bounds.wrap_dwell),
+        ("Edge jumps", found.edge_jumps, found.bounds.edge_dwell),
+    )
+    rows = [
+        (name, f"{jumps.count:,}", *map(figure, (jumps.mean_dwell, jumps.least_dwell, bound)))
+        for name, jumps, bound in kinds
+    ]
+    return table([("Jumps", "count", "mean dwell (s)", "least (s)", "ideal bound (s)"), *rows])
+
+
+def _theorem(found: Findings) -> Iterator[str]:
+    bounds = found.bounds
+    constants = {
+        "κ": bounds.kappa,
+        "λ": bounds.lambda_min,
+        "c": bounds.c,
+        "μ": bounds.mu,
+        "κ*": bounds.kappa_paper,
+        "hold gain": bounds.kappa_hold,
+    }
+    known = (f"{name} = {figure(value)}" for name, value in constants.items() if value is not None)
+    yield f"Bounds: {', '.join(known)}."
+    if bounds.unmet:
+        yield f"The paper's theorems do not cover this run: {'; '.join(bounds.unmet)}."
+    if bounds.promises_sync:
+        yield f"κ ≥ κ*, so Theorem 3 promises exact sync by T = {figure(bounds.time_paper, 's')}."
+    elif bounds.kappa_paper is not None and bounds.kappa < bounds.kappa_paper:
+        yield f"κ is below κ*, so T = {figure(bounds.time_paper, 's')} is no promise."
+    elif bounds.time_paper is not None:
+        yield f"Where Theorem 3 applies, sync is exact by T = {figure(bounds.time_paper, 's')}."
+    elif bounds.mu == 0 and not bounds.unmet:
+        yield "σ has no step at 0, so there is no κ* or T: by Theorem 1 the error falls as κ rises."
+    within = f"within {found.tolerance:g} rad"
+    if found.sync_time is None:
+        yield f"Measured: the spread does not end {within}."
+    elif found.exact_sync_time is None:
+        yield f"Measured: {within} from t = {found.sync_time:g} s, but not in exact sync."
+    else:
+        exact = f"in exact sync from t = {found.exact_sync_time:g} s"
+        yield f"Measured: {within} from t = {found.sync_time:g} s, and {exact}."
