@@ -24,7 +24,8 @@ from agents.physical import PhysicalLayer
 LINEAR_RANGE = 1.0
 """rad. An edge pulls no harder beyond it, so a phase moves at most this far in a round trip."""
 
-_SMOOTHING = 0.25  # of ω̂, at each tick
+# The part of each new reading that ω̂ takes. Less of it passes on less of a sensor's noise.
+_UPTAKE, _UPTAKE_FROM_SENSOR = 0.5, 0.2
 
 
 class CompensatedAgent(Agent):
@@ -39,6 +40,7 @@ class CompensatedAgent(Agent):
         self.natural = 0.0  # ω̂
         self.carrier = 0.0  # ν, smoothed over a round trip
         self._measured = False
+        self._uptake = _UPTAKE if self._sensor is None else _UPTAKE_FROM_SENSOR
         self._last: tuple[int, float, int] | None = None
         self._clock_ns = start_ns
         self._tick_ns = config.settings.ticks.period_ns
@@ -86,7 +88,7 @@ class CompensatedAgent(Agent):
         span_s = (now_ns - last[0]) * (1.0 + self.clock_drift) * 1e-9
         seen = (theta - last[1] + TURN * (wraps - last[2])) / span_s - self.drive
         if self._measured:
-            self.natural += _SMOOTHING * (seen - self.natural)
+            self.natural += self._uptake * (seen - self.natural)
         else:
             self.natural, self.carrier, self._measured = seen, seen, True
 

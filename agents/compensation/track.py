@@ -19,8 +19,10 @@ from agents.compensation.offset import MAX_SKEW, OffsetFit
 from agents.law import TURN
 from agents.peer import Peer
 
+# What is believed of a message, so that every sum stays finite and every count fits 64 bits.
 MAX_AGENTS = 1e9
-MAX_FREQUENCY = 1e9
+MAX_FREQUENCY = 1e10
+MAX_AGE_NS = 1e17
 
 _TRIP_MEMORY = 64  # exchanges
 
@@ -63,7 +65,6 @@ class Track:
         # Only an answer sent at once is timed: both directions are then sampled by the same rule.
         if hears_us and peer.received_ns == stamp_ns and peer.sequence > 1:
             self._time_exchange(peer.echo_ns, stamp_ns, clock_ns)
-        self.timed = self._exchanges > 0
         pace = 1.0  # the peer's seconds in one of this agent's
         if self._shared_clock:
             self.sent_ns = stamp_ns
@@ -74,7 +75,8 @@ class Track:
             pace = 1.0 / (1.0 - extra[4])
             self.sent_ns = stamp_ns - extra[3]
         else:
-            self.timed = False
+            self.sent_ns = math.inf
+        self.timed = self._exchanges > 0 and abs(clock_ns - self.sent_ns) < MAX_AGE_NS
         self.agents = 0.0
         if self.timed and len(extra) >= 3 and extra[0] >= 1.0 and abs(extra[1]) < MAX_FREQUENCY:
             self.agents = min(extra[0], MAX_AGENTS)

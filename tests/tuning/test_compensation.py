@@ -242,3 +242,20 @@ def test_live_processes_reach_a_hundredth_of_a_radian():
 def test_ten_live_processes_reach_a_hundredth_of_a_radian():
     run = phasetree.run(MAINS, engine="live", changes={"duration": 40, "sample_rate": 100})
     assert run.spread[run.time >= 30].max() <= 1e-2
+
+
+def test_a_noisy_sensor_costs_a_few_times_its_noise():
+    sensor = {"noise": 0.01, "resolution": "2*pi/1024"}
+    run = watch(MAINS, {"network.agents": 5, "oscillators.sensor": sensor, "duration": 5})
+    assert run.spread(3) <= 0.06
+
+
+def test_the_papers_generators_are_held_together():
+    changes = {"network.agents": 5, "oscillators": {"model": "grid"}, "duration": 3}
+    assert watch(MAINS, changes).spread(2) <= 0.05
+
+
+def test_the_shipped_example_meets_its_expectation_only_with_compensation(cli):
+    assert cli("run", "mains", "--engine", "virtual").status == 0
+    off = ["--set", "coupling.compensate=false"]
+    assert cli("run", "mains", "--engine", "virtual", *off).status == 1
