@@ -1,0 +1,42 @@
+"""`phasetree export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from phasetree.cli import common
+from phasetree.cli.common import FolderArgument, JsonOption
+
+
+def command(
+    folder: FolderArgument,
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="Its name ends in .csv, .parquet or .mat.")
+    ],
+    events: Annotated[
+        bool, typer.Option("--events", help="Jumps, timeouts, changes of the tree and faults.")
+    ] = False,
+    links: Annotated[
+        bool, typer.Option("--links", help="Messages, loss and latency for each link.")
+    ] = False,
+    measures: Annotated[
+        bool, typer.Option("--measures", help="The spread, V and more, at each sample.")
+    ] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Write a run's samples, or another table, for pandas or MATLAB."""
+    from coordinator import ledger
+    from phasetree.errors import InputError
+    from phasetree.exports.files import export_recording
+    from phasetree.recording.reader import Recording
+
+    wanted = {"events": events, "links": links, "measures": measures}
+    table, *others = [name for name, chosen in wanted.items() if chosen] or ["samples"]
+    if others:
+        raise InputError(f"a file holds one table: give --{table} or --{others[0]}, not both")
+    recording = Recording(folder)
+    export_recording(recording, file, table)
+    complete = recording.outcome == ledger.FINISHED
+    words = f"Wrote the {table} to {file}" + ("" if complete else ". The run is incomplete.")
+    common.show({"file": str(file), "table": table, "complete": complete}, [words], as_json)
