@@ -1,6 +1,6 @@
 """[[fault]]: what goes wrong, to whom, and when."""
 
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, get_args
 
 from pydantic import Field, StrictBool, model_validator
 
@@ -25,6 +25,10 @@ from phasetree.scenario.values import (
 
 Kind = Literal["cut", "degrade", "partition", "kill", "pause", "join", "clock", "phase",
                "frequency", "switch"]  # fmt: skip
+
+KINDS: tuple[str, ...] = get_args(Kind)
+# These happen once, and have no end.
+INSTANT_KINDS = frozenset({"join", "phase"})
 
 # For each kind: the keys that it needs, the keys of which it needs one, and the others it takes.
 _KEYS: dict[str, tuple[set[str], set[str], set[str]]] = {
@@ -116,9 +120,11 @@ class FaultSection(Impairments):
         return " ".join(words) + (f" ({', '.join(details)})" if details else "")
 
 
-def resolve_fault(section: FaultSection, number: int, network: Network, notes: list[str]) -> Fault:
-    """`number` counts from 0. Messages count from 1."""
-    key = f"fault {number + 1} ({section.kind})"
+def resolve_fault(
+    section: FaultSection, number: int, network: Network, notes: list[str], key: str = ""
+) -> Fault:
+    """`number` counts from 0. Messages name the fault by `key`, or by its number from 1."""
+    key = key or f"fault {number + 1} ({section.kind})"
     change: dict[str, Any] = {}
     if section.kind in ("cut", "partition"):
         change = {"cut": True}

@@ -1,0 +1,102 @@
+"""Applying, lifting and listing the faults of a live run.
+
+A fault is checked here, by the rules of a scenario file, and then handed to the run's launcher. The
+launcher fixes its time and writes it to the recording, so that running the folder replays it.
+"""
+
+from dataclasses import asdict
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+from pydantic import ValidationError
+
+from coordinator import control
+from coordinator.launcher import NOTICE_NS
+from coordinator.log import printable
+from phasetree.errors import InputError, RunError
+from phasetree.recording.reader import Recording
+from phasetree.scenario.faults import INSTANT_KINDS, FaultSection, resolve_fault
+from phasetree.scenario.section import input_error
+
+Folder = str | PathLike[str]
+State = Literal["to come", "in force", "over"]
+
+
+class FaultStatus(NamedTuple):
+    """One fault of a live run. Times are model seconds since the run began."""
+
+    number: int  # from 1, as `lift` takes it
+    kind: str
+    what: str
+    at: float
+    until: float | None
+    state: State
+
+
+def inject(folder: Folder, /, kind: str, **keys: Any) -> FaultStatus:
+    """Apply a fault to the live run in `folder`. The keys are those of a [[fault]] table:
+
+        inject("runs/first", "cut", link=[0, 1], until="2s")
+
+    `at` and `until` count from now. Raises InputError for a bad fault, or if no run is going on.
+    """
+    path = Path(folder)
+    network = Recording(path).resolved.network
+    try:
+        section = FaultSection.model_validate({"kind": kind, **keys})
+    except ValidationError as error:
+        raise input_error(error) from None
+    fault = resolve_fault(section, 0, network, [], key=section.kind)
+    table = section.model_dump(exclude_none=True)
+    answer = _ask(path, {"op": "inject", "fault": asdict(fault), "table": table})
+    state: State = "to come" if section.at else "over" if kind in INSTANT_KINDS else "in force"
+    return FaultStatus(
+        answer["number"] + 1, kind, section.describe(), answer["at"], answer["until"], state
+    )
+
+
+def lift(folder: Folder, number: int) -> FaultStatus:
+    """End a fault that is in force, scheduled or injected. Lifting a kill restarts the agent."""
+    listed = faults(folder)
+    if type(number) is not int or not 1 <= number <= len(listed):
+        known = f"its faults are 1 to {len(listed)}" if listed else "it has none"
+        raise InputError(f"the run has no fault {number!r}: {known}")
+    fault = listed[number - 1]
+    about = f"fault {number} ({printable(fault.what)}): "
+    answer = _ask(Path(folder), {"op": "lift", "number": number - 1}, about)
+    return fault._replace(until=answer["until"], state="over")
+
+
+def faults(folder: Folder) -> list[FaultStatus]:
+    """Every fault of the live run in `folder`, each with its state at this moment."""
+    path = Path(folder)
+    scenario = Recording(path).scenario
+    status = _ask(path, {"op": "status"})
+    now = -1.0
+    if status["now_ns"] is not None:
+        # A request takes effect after a moment's notice. What was just asked for counts already.
+        now = (status["now_ns"] + NOTICE_NS / scenario.slowdown) / 1e9
+    return [
+        FaultStatus(number, f.kind, f.describe(), f.at, f.until, _state(f, now))
+        for number, f in enumerate(scenario.fault, 1)
+    ]
+
+
+def _state(fault: FaultSection, now: float) -> State:
+    if now < fault.at:
+        return "to come"
+    ended = fault.kind in INSTANT_KINDS or (fault.until is not None and now >= fault.until)
+    return "over" if ended else "in force"
+
+
+def _ask(folder: Path, request: dict[str, Any], about: str = "") -> dict[str, Any]:
+    shown = printable(str(folder))
+    try:
+        return control.ask(folder, request)
+    except control.RefusedError as error:
+        raise InputError(about + printable(str(error))) from None
+    except control.NotRunningError:
+        if control.is_live(folder):
+            raise RunError(f"the launcher of {shown} does not answer") from None
+        raise InputError(f"no live run is going on in {shown}") from None
