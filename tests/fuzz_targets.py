@@ -17,6 +17,9 @@ import openpyxl
 from agents import expression, wire
 from phasetree.errors import InputError
 from phasetree.formats import attributes, detect, distance, grid, node_table, text
+from phasetree.scenario.model import Scenario
+from phasetree.scenario.read import parse_scenario
+from phasetree.scenario.resolve import resolve
 
 CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
@@ -50,7 +53,7 @@ def use(network):
                 with suppress(InputError):
                     values += read(network, name, kind, default=0)
     with suppress(InputError):
-        values += distance.fibre_delays(network)[0]
+        values += distance.fibre_delays(network.names, network.coordinates, network.edges)[0]
     if network.case:
         reduced = grid.reduce(network.case)
         values += reduced.power + [k + shift for pulls in reduced.pulls for _, k, shift in pulls]
@@ -111,6 +114,19 @@ def packet(data):
         _, _, (_, _, _, _, theta, _, sigma, _, _, _, extra) = found
         assert all(map(math.isfinite, (theta, sigma, *extra)))
         assert wire.decode(wire.encode(found)) == found
+
+
+def scenario(data):
+    """Read and resolved, unless that would open a file, import code or build a large network."""
+    with suppress(InputError):
+        found = Scenario(**parse_scenario(text.decode(data, None, [])))
+        keys = repr(found.model_dump(exclude_none=True))
+        if (
+            "/" not in keys
+            and ":" not in re.sub("': ", "", keys)
+            and (found.network.agents or 0) < 99
+        ):
+            resolve(found)
 
 
 def _workbook_parts():
@@ -193,6 +209,28 @@ DELAYS = [
     b"Title\ntime,seq,rtt_ms,lost,unit\n0,1,5,0,ms\n0.5,3,timeout,1,ms\n2,4,1.5,0,ms\n",
     b"date owd\n2026-03-02 10:00:00 1,5ms\n2026-03-02 10:00:01 -1\n",
 ]
+SCENARIO = b"""duration = "2s"
+rate = 50
+[network]
+edges = [[0, 1], [1, "c"]]
+coordinates = [[1, 2], [], [3, 4]]
+[oscillators]
+omega = { uniform = [-1, "2*pi"] }
+[coupling]
+kappa = 2
+[links]
+delay = "distance"
+loss = ["1%", 0.5]
+trace = { rtt = [0.02, -1], interval = [1, 0.5], stagger = true }
+[[link]]
+between = [0, 1]
+jitter = "1,5ms"
+trace = false
+[[fault]]
+kind = "cut"
+link = [0, 1]
+at = 1
+"""
 MESSAGE = (3, 1, 9, 10**9, 0.5, -1, 0.25, 7, 8, (0, True, 1, 0, 2), (1.5,))
 
 TARGETS = {
@@ -208,6 +246,7 @@ TARGETS = {
     "matpower": (network_of("m"), [CASE]),
     "ping": (trace, PINGS),
     "delays": (trace, DELAYS),
+    "scenario": (scenario, [SCENARIO]),
     "expression": (arithmetic, [b"-2^t*max(m, pi/4) % 3 + (t < 1e3) * sqrt(abs(m))"]),
     "wire": (packet, [wire.encode((5, 4, MESSAGE))[:-4]]),
 }

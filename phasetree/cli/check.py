@@ -1,24 +1,22 @@
 """`phasetree check`."""
 
+from typing import Annotated
+
+import typer
+
 from phasetree.cli import common
-from phasetree.cli.common import JsonOption, ScenarioArgument, SetOption
+from phasetree.cli.common import JsonOption, SetOption
+
+_FILE = "A scenario, an example's name, a run's folder, a network file or a latency trace."
 
 
 def command(
-    scenario: ScenarioArgument, assignments: SetOption = None, as_json: JsonOption = False
+    file: Annotated[str, typer.Argument(metavar="FILE", help=_FILE)],
+    assignments: SetOption = None,
+    as_json: JsonOption = False,
 ) -> None:
-    """Say what a scenario or a network file holds, without running it."""
-    from phasetree.scenario.advice import warnings
-    from phasetree.scenario.resolve import resolve
+    """Say what a file holds, and what was merged, dropped or assumed, without running it."""
+    from phasetree.scenario.contents import contents_of
+    from phasetree.scenario.read import parse_changes
 
-    resolved = resolve(common.scenario_from(scenario, assignments))
-    network = resolved.network
-    found = {
-        "agents": len(network),
-        "links": len(network.links),
-        "components": network.forest.parts,
-        "notes": resolved.notes,
-        "warnings": warnings(resolved, "live"),
-    }
-    lines = [f"{len(network)} agents, {len(network.links)} links.", *resolved.notes]
-    common.show(found, lines, as_json)
+    common.show(*contents_of(file, parse_changes(assignments or [])), as_json)

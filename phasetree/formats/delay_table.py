@@ -186,7 +186,7 @@ def _durations(table: Table, header: Row, keys: list[str], notes: list[str]) -> 
             usual = statistics.median(forward)
             notes.append(f"Took the times of the probes from {quoted(header[at])}.")
             return [step if 0 < step < 1e9 else usual for step in steps] + [usual]
-    notes.append("No column has rising times for the probes: 1 s between them was assumed.")
+    notes.append("No column has rising times for the probes, so an `interval` of 1 s was assumed.")
     return [1.0] * len(table.rows)
 
 

@@ -5,7 +5,7 @@ import statistics
 from collections import deque
 
 from phasetree.errors import InputError
-from phasetree.formats.network import NetworkFile, Place
+from phasetree.formats.network import Place
 from phasetree.formats.wording import counted, listed
 
 EARTH_RADIUS_KM = 6371.0088
@@ -14,15 +14,17 @@ FIBRE_KM_PER_S = 200_000.0  # about two thirds of the speed in vacuum
 _Point = tuple[float, ...]  # on the unit sphere, where a mean has no trouble at the date line
 
 
-def fibre_delays(network: NetworkFile) -> tuple[list[float], list[str]]:
+def fibre_delays(
+    names: list[str], places: list[Place | None], edges: list[tuple[int, int]]
+) -> tuple[list[float], list[str]]:
     """The one-way delay of each edge in seconds, and what was assumed."""
-    if not any(network.coordinates):
+    if not any(places):
         raise InputError(
             'delay = "distance" needs coordinates, and no node has a latitude and a longitude'
         )
-    points = [None if place is None else _point(place) for place in network.coordinates]
-    placed = _place_by_neighbours(points, network.edges)
-    delays = [_delay(points[a], points[b]) for a, b in network.edges]
+    points = [None if place is None else _point(place) for place in places]
+    placed = _place_by_neighbours(points, edges)
+    delays = [_delay(points[a], points[b]) for a, b in edges]
     known = [delay for delay in delays if delay is not None]
     if delays and not known:
         raise InputError('delay = "distance" needs coordinates, and no linked node has any')
@@ -35,7 +37,7 @@ def fibre_delays(network: NetworkFile) -> tuple[list[float], list[str]]:
     if placed:
         notes.append(
             f"Placed {counted(len(placed), 'node')} without coordinates at the middle of their "
-            f"neighbours: {listed(network.names[node] for node in sorted(placed))}."
+            f"neighbours: {listed(names[node] for node in sorted(placed))}."
         )
     if unknown := len(delays) - len(known):
         notes.append(

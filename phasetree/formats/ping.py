@@ -125,7 +125,7 @@ def parse(text: str, notes: list[str]) -> Trace:
     if reader.cut:
         notes.append(f"Dropped {counted(reader.cut, 'line')} cut off before the time.")
     if trace.rtts and not any(intervals):
-        notes.append("The log does not show how often it probed: ping's 1 s was assumed.")
+        notes.append("The log does not show its `interval`, so ping's usual 1 s was assumed.")
     notes[:] = list(dict.fromkeys(notes))[:20]
     return trace
 

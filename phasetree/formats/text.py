@@ -49,7 +49,7 @@ def naming(path: Path) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(printable(f"{path}: {error}")) from None
+        raise InputError(f"{printable(str(path))}: {error}") from None
 
 
 def read_bytes(path: Path, limit_bytes: int = limits.FILE_BYTES) -> bytes:

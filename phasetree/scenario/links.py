@@ -2,16 +2,19 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self, TypeVar
 
 from pydantic import Field, StrictBool, model_validator
 
-from agents.link import Impairment
+from agents.link import LOST, Impairment
 from agents.timebase import SECOND_NS, to_ns
 from phasetree.errors import InputError
+from phasetree.formats import Trace, limits
+from phasetree.scenario.link_values import DelayKey, JitterKey, LossKey, by_link
 from phasetree.scenario.network import Network
 from phasetree.scenario.section import Section
 from phasetree.scenario.shapes import Edge
+from phasetree.scenario.traces import NO_TRACE, TraceKey, TraceSection, replay_of, resolve_trace
 from phasetree.scenario.values import BitRate, Number, Pair, Seconds, Share, Whole
 
 # The default timeout outlasts a stall of a busy machine, and any likely run of losses.
@@ -82,6 +85,15 @@ class Impairments(Section):
 class LinksSection(Impairments):
     HEADING = "under [links]"
 
+    # A fault takes one value for each of these three. A table may have one for each link.
+    delay: DelayKey | None = None  # type: ignore[assignment]
+    """One way, on top of the transport's own: a time, "distance", a list, or an attribute."""
+    jitter: JitterKey | None = None  # type: ignore[assignment]
+    """Uniform: within ± this. Normal and Pareto: the standard deviation."""
+    loss: LossKey | None = None  # type: ignore[assignment]
+    """The share of messages that are dropped: one value, a list, or an attribute."""
+    trace: TraceKey | None = None
+    """A ping log or a table of delays to replay, on top of the other keys. false removes it."""
     timeout: Seconds | None = None
     """The silence after which a neighbour counts as gone. By default it suits the link."""
 
@@ -95,6 +107,17 @@ class LinkSection(LinksSection):
     """Only from the first agent to the second."""
 
 
+_Table = TypeVar("_Table", bound=LinksSection)
+
+
+class Measured(NamedTuple):
+    """What a trace adds to one direction."""
+
+    mean_ns: float = 0.0
+    high_ns: int = 0  # 99 replies in 100 take no longer
+    loss: float = 0.0
+
+
 @dataclass
 class Links:
     """Each direction (sender, receiver), before any fault."""
@@ -104,6 +127,8 @@ class Links:
     common_timeout_ns: int | None
     special: dict[Edge, Impairment] = field(default_factory=dict)
     special_timeouts_ns: dict[Edge, int] = field(default_factory=dict)
+    traces: dict[str, Trace] = field(default_factory=dict)  # by the key that named each
+    _measured: dict[int, Measured] = field(default_factory=dict)
     _needs: dict[int, tuple[int, int, int]] = field(default_factory=dict)
 
     def impairment(self, sender: int, receiver: int) -> Impairment:
@@ -111,6 +136,23 @@ class Links:
 
     def mean_delay_ns(self, sender: int, receiver: int) -> int:
         return self._need(sender, receiver)[0]
+
+    def mean_loss(self, sender: int, receiver: int) -> float:
+        link = self.impairment(sender, receiver)
+        return 1 - (1 - _without_trace(link).mean_loss) * (1 - self.measured(link).loss)
+
+    def measured(self, link: Impairment) -> Measured:
+        """Worked out once for a trace, however many links share it."""
+        if not (delays_ns := link.trace_delays_ns):
+            return Measured()
+        if id(delays_ns) not in self._measured:
+            arrived = sorted(delay for delay in delays_ns if delay != LOST)
+            self._measured[id(delays_ns)] = Measured(
+                sum(arrived) / len(arrived),
+                arrived[len(arrived) * 99 // 100],
+                1 - len(arrived) / len(delays_ns),
+            )
+        return self._measured[id(delays_ns)]
 
     def round_trip_ns(self, a: int, b: int) -> int:
         """The mean, with a wait for a tick at each end."""
@@ -133,10 +175,18 @@ class Links:
         if id(link) not in self._needs:
             spacing_ns = PACKET_BITS * SECOND_NS / link.rate_bps if link.rate_bps else 0
             deviations = {"uniform": 1, "normal": 4, "pareto": 10}[link.distribution]
-            mean_ns = round(link.mean_delay_ns)
-            gap_ns = round(_likely_losses(link) * max(self.tick_ns, spacing_ns))
-            self._needs[id(link)] = mean_ns, mean_ns + deviations * link.jitter_ns, gap_ns
+            measured = self.measured(link)
+            reach_ns = link.delay_ns + measured.high_ns + deviations * link.jitter_ns
+            # A trace's outages are not chance: the agents should notice them.
+            gap_ns = round(_likely_losses(_without_trace(link)) * max(self.tick_ns, spacing_ns))
+            self._needs[id(link)] = link.delay_ns + round(measured.mean_ns), reach_ns, gap_ns
         return self._needs[id(link)]
+
+
+def _without_trace(link: Impairment, added_ns: float = 0.0) -> Impairment:
+    if not link.trace_delays_ns:
+        return link
+    return replace(link, delay_ns=link.delay_ns + round(added_ns), **NO_TRACE)
 
 
 def _likely_losses(link: Impairment) -> int:
@@ -157,15 +207,78 @@ def resolve_links(
     tick_ns: int,
     notes: list[str],
 ) -> tuple[Links, LinksSection, list[LinkSection]]:
-    common = Impairment(**section.change())
-    links = Links(tick_ns, common, _timeout_ns(section, tick_ns, "links"))
+    common_timeout_ns = _timeout_ns(section, tick_ns, "links")
+    links = Links(tick_ns, Impairment(), common_timeout_ns)
+    section, change, varying = _settle(section, "links", network, links, notes)
+    links.common = Impairment(**change)
+    stagger = isinstance(section.trace, TraceSection) and section.trace.stagger
+    if stagger and len(network.links) * len(links.common.trace_delays_ns) > limits.PROBES:
+        raise InputError(
+            f"links.trace.stagger: each link gets a copy of the trace, and the limit is "
+            f"{limits.PROBES:,} probes in all. Use a shorter trace"
+        )
+    if varying or stagger:
+        for at, (a, b) in enumerate(network.links):
+            own = _varied(varying, at)
+            if stagger:
+                own |= replay_of(links.traces["links.trace"], at)
+            links.special[a, b] = links.special[b, a] = replace(links.common, **own)
+    explicit_tables = []
     for number, table in enumerate(tables, 1):
-        a, b = network.link(table.between, f"link {number}")
+        key = f"link {number}"
+        a, b = network.link(table.between, key)
+        table, change, varying = _settle(table, key, network, links, notes)
+        stagger = isinstance(table.trace, TraceSection) and table.trace.stagger
+        if varying or stagger:
+            at = network.links.index((a, b) if (a, b) in network.links else (b, a))
+            table = table.model_copy(update={name: each[at] for name, each in varying.items()})
+            change |= _varied(varying, at)
+            if stagger:
+                change |= replay_of(links.traces[f"{key}.trace"], at)
+        explicit_tables.append(table)
         for direction in [(a, b)] if table.one_way else [(a, b), (b, a)]:
-            links.special[direction] = replace(links.impairment(*direction), **table.change())
-            if timeout_ns := _timeout_ns(table, tick_ns, f"link {number}"):
+            links.special[direction] = replace(links.impairment(*direction), **change)
+            if timeout_ns := _timeout_ns(table, tick_ns, key):
                 links.special_timeouts_ns[direction] = timeout_ns
-    every = [common, *links.special.values()]
+    _note_oddities(links, network, notes)
+    return links, section, explicit_tables
+
+
+def _settle(
+    section: _Table, key: str, network: Network, links: Links, notes: list[str]
+) -> tuple[_Table, dict[str, Any], dict[str, list[float]]]:
+    """Read what a table refers to. Returns its explicit form, the fields of `Impairment` that it
+    sets, and the keys that have a value for each link.
+    """
+    varying = {
+        name: by_link(given, network, f"{key}.{name}", notes)
+        for name in ("delay", "jitter", "loss")
+        if not isinstance(given := getattr(section, name), float | None)
+    }
+    change = section.model_copy(update=dict.fromkeys(varying)).change()
+    explicit: dict[str, Any] = dict(varying)
+    if section.trace is False:
+        change |= NO_TRACE
+    elif section.trace is not None:
+        trace, explicit["trace"] = resolve_trace(section.trace, f"{key}.trace")
+        links.traces[f"{key}.trace"] = trace
+        notes.extend(f"{key}.trace: {note}" for note in trace.notes)
+        change |= replay_of(trace)
+    return section.model_copy(update=explicit), change, varying
+
+
+def _varied(varying: dict[str, list[float]], at: int) -> dict[str, Any]:
+    change: dict[str, Any] = {
+        f"{name}_ns": to_ns(each[at]) for name, each in varying.items() if name != "loss"
+    }
+    return change | ({"loss": varying["loss"][at], "gemodel": ()} if "loss" in varying else {})
+
+
+def _note_oddities(links: Links, network: Network, notes: list[str]) -> None:
+    every = list({id(link): link for link in links.special.values()}.values())
+    if len(links.special) < 2 * len(network.links):
+        every.append(links.common)
+    every = [_without_trace(link, links.measured(link).mean_ns) for link in every]
     if any(link.reorder and not (link.mean_delay_ns or link.jitter_ns) for link in every):
         notes.append("`reorder` lets messages skip the delay, so with no delay it does nothing.")
     if any(link.jitter_ns > link.mean_delay_ns for link in every):
@@ -174,7 +287,6 @@ def resolve_links(
         link.burst and link.loss < 1 and link.burst < link.loss / (1 - link.loss) for link in every
     ):
         notes.append("That much `loss` needs longer bursts than `burst`, and gets them.")
-    return links, section, tables
 
 
 def _timeout_ns(section: LinksSection, tick_ns: int, key: str) -> int | None:

@@ -7,19 +7,23 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, Tag, model_validator
+from pydantic import Field, StrictBool, Tag, model_validator
 
 from agents.message import NOBODY
 from phasetree import formats
 from phasetree.errors import InputError
+from phasetree.formats import limits
+from phasetree.formats.network import Attributes, coordinates_in, labels_in
+from phasetree.formats.wording import clean
 from phasetree.scenario import shapes
 from phasetree.scenario.forest import Forest
 from phasetree.scenario.section import Section, by_form, suggest
 from phasetree.scenario.shapes import Edge, Shape
-from phasetree.scenario.values import FilePath, Name, Number, Pair, Whole, shown
+from phasetree.scenario.values import Column, FilePath, Name, Number, Pair, Whole, shown
 
-MAX_AGENTS = 500_000
-MAX_LINKS = 2_000_000
+MAX_AGENTS = limits.NODES
+MAX_LINKS = limits.LINKS
+FILE_KEYS = ("nodes", "layout", "header", "columns", "sheet", "encoding")
 
 TreeKey = Annotated[
     Annotated[Literal["elected", "fixed", "all"], Tag("<word>")]
@@ -41,6 +45,18 @@ class NetworkSection(Section):
     """The links, such as [[0, 1], [1, 2]]."""
     file: FilePath | None = None
     """A topology, a table or a power-grid case."""
+    nodes: FilePath | None = None
+    """With `file`: a table with a row for each agent, for labels, coordinates and other values."""
+    layout: Literal["edges", "matrix"] | None = None
+    """With `file`: whether a table is an edge list or an adjacency matrix."""
+    header: StrictBool | None = None
+    """With `file`: whether an edge list's first row names its columns."""
+    columns: list[Column] | None = None
+    """With `file`: the two columns that hold a link's ends, by name or by number from 1."""
+    sheet: str | None = None
+    """With `file`: the sheet of a workbook."""
+    encoding: str | None = None
+    """With `file`: the code page of a file that is not Unicode, such as "cp1250"."""
     names: list[Name] | None = Field(None, min_length=1, max_length=MAX_AGENTS)
     """With `edges`: every agent, in order."""
     labels: list[str] | None = None
@@ -63,7 +79,17 @@ class NetworkSection(Section):
         if not hasattr(graph, "adj"):
             raise ValueError(f"`graph` must be a networkx graph, not {shown(graph)}")
         edges = [(str(a), str(b)) for a, b in graph.edges()]
-        return {"names": [str(node) for node in graph], "edges": edges, **rest}
+        names, found = [str(node) for node in graph], Attributes()
+        for index, (_, values) in enumerate(graph.nodes(data=True)):
+            found.add(index, {str(key): str(value) for key, value in values.items()})
+        labels, places = labels_in(found, len(names), []), coordinates_in(found, names, [])
+        return {
+            "names": names,
+            "edges": edges,
+            **({"labels": labels} if any(labels) else {}),
+            **({"coordinates": [list(place or ()) for place in places]} if any(places) else {}),
+            **rest,
+        }
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -77,6 +103,9 @@ class NetworkSection(Section):
         for key in ("names", "labels", "coordinates"):
             if getattr(self, key) is not None and self.edges is None:
                 raise ValueError(f"`{key}` goes with `edges`")
+        for key in FILE_KEYS:
+            if getattr(self, key) is not None and self.file is None:
+                raise ValueError(f"`{key}` goes with `file`")
         if self.start_tree is not None and self.tree != "elected":
             raise ValueError('`start_tree` goes with tree = "elected"')
         return self
@@ -128,7 +157,7 @@ class Network:
 
     def agent(self, name: str, key: str) -> int:
         """The agent of that name or unique label. `key` says where the user named it."""
-        if name in self._by_name:
+        if name in self._by_name or (name := clean(name)) in self._by_name:
             return self._by_name[name]
         if sharing := [
             n for n, label in zip(self.names, self.labels, strict=True) if label == name
@@ -195,7 +224,15 @@ def resolve_network(
 
 def _graph(section: NetworkSection, seed: int, notes: list[str]) -> Network:
     if section.file is not None:
-        found = formats.read_network(Path(section.file))
+        found = formats.read_network(
+            Path(section.file),
+            nodes=None if section.nodes is None else Path(section.nodes),
+            encoding=section.encoding,
+            layout=section.layout,
+            header=section.header,
+            columns=section.columns,
+            sheet=section.sheet,
+        )
         notes.extend(found.notes)
         return Network(found.names, found.labels, found.coordinates, found.edges, found)
     if section.shape is None:

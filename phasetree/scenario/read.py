@@ -1,5 +1,6 @@
 """From what a user names (a file, a shipped example, a run's folder) to a checked scenario."""
 
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from os import PathLike
@@ -8,12 +9,18 @@ from typing import Any
 
 from coordinator.log import printable
 from phasetree.errors import InputError
+from phasetree.formats import limits
+from phasetree.formats.network import too_deep
 from phasetree.formats.text import naming, read_text
 from phasetree.scenario.model import Scenario, with_changes
 from phasetree.scenario.section import suggest
-from phasetree.scenario.values import FOLDER, shown
+from phasetree.scenario.values import BACKSLASH_HINT, FOLDER, shown
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
+
+_TYPOGRAPHY = str.maketrans("“”„‘’\xa0\u202f\u3000−", '"""' + "''   -")
+_KEY = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
+_DEEP_KEY = re.compile(rf"(?:\.{_KEY}){{{limits.NESTING}}}")
 
 Source = str | PathLike[str] | Scenario | Mapping[str, Any]
 
@@ -33,7 +40,7 @@ def read_scenario(source: Source, changes: Mapping[str, Any] | None = None) -> S
     token = FOLDER.set(path.parent)
     try:
         with naming(path):
-            return Scenario(**with_changes(_parse(text), changes or {}))
+            return Scenario(**with_changes(parse_scenario(text, path.suffix), changes or {}))
     finally:
         FOLDER.reset(token)
 
@@ -76,11 +83,32 @@ def parse_value(text: str) -> Any:
         return text.strip()
 
 
+def parse_scenario(text: str, suffix: str = ".toml") -> dict[str, Any]:
+    """TOML, and also what a word processor makes of it: curly quotes, [Capitalized] headings."""
+    try:
+        keys = _parse(text)
+    except InputError as error:
+        try:
+            keys = _parse(text.translate(_TYPOGRAPHY))
+        except InputError:
+            if suffix.lower() == ".toml":
+                raise error from None
+            raise InputError(
+                f"{error}\nIf it is a network or a trace, `phasetree init FILE` writes a scenario."
+            ) from None
+    for key, value in list(keys.items()):
+        if isinstance(value, dict | list) and key.lower() in Scenario.model_fields.keys() - keys:
+            keys[key.lower()] = keys.pop(key)
+    return keys
+
+
 def _parse(text: str) -> dict[str, Any]:
+    if _DEEP_KEY.search(text):  # tomllib's memory grows with the square of a key's depth
+        raise too_deep()
     try:
         return tomllib.loads(text)
     except RecursionError:
-        raise InputError("the file is nested too deeply") from None
+        raise too_deep() from None
     except ValueError as error:
         raise InputError(f"this is not valid TOML: {error}{_line_of(text, str(error))}") from None
 
@@ -95,4 +123,8 @@ def _line_of(text: str, complaint: str) -> str:
         if "value" in complaint.lower() or "newline" in complaint
         else ""
     )
+    if "\\" in lines[int(number) - 1]:
+        hint = f"\n{BACKSLASH_HINT}"
+    elif re.search(r"=\s*+-?\d++,\d", lines[int(number) - 1]):
+        hint = "\nA number needs a decimal point, as in 0.5."
     return f"\n    {lines[int(number) - 1].strip()[:100]}{hint}"

@@ -15,6 +15,8 @@ from agents import expression
 # The folder of the scenario file that is being read.
 FOLDER: ContextVar[Path | None] = ContextVar("folder", default=None)
 
+BACKSLASH_HINT = "Between double quotes a backslash is an escape: write a path with / in its place."
+
 _TIME_UNITS = {"ns": "1e-9", "us": "1e-6", "µs": "1e-6", "μs": "1e-6", "ms": "1e-3", "s": "1",
                "sec": "1", "min": "60", "h": "3600"}  # fmt: skip
 _SHARE_UNITS = {"%": "1e-2", "ppm": "1e-6"}
@@ -23,6 +25,8 @@ _BIT_UNITS = {p + unit: size for unit in ("bit", "bit/s") for p, size in _PREFIX
 _ANGLE_UNITS = {"rad": "1", "deg": repr(math.pi / 180), "°": repr(math.pi / 180)}
 _SPEED_UNITS = {"rad/s": "1", "hz": repr(math.tau)}
 _QUANTITY = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d{1,3})?)\s*(\D{0,8})")
+# "1,5ms" has a decimal comma, but "1,500ms" could mean either thing.
+_DECIMAL_COMMA = re.compile(r"^([-+]?(?:0|\d++(?!,\d{3}(?!\d)))),(?=\d)")
 
 
 def shown(value: object) -> str:
@@ -34,7 +38,8 @@ def shown(value: object) -> str:
 def _reader(what: str, units: Mapping[str, str], arithmetic: bool) -> Callable[[Any], float]:
     def read(value: Any) -> float:
         if isinstance(value, str):
-            found = _QUANTITY.fullmatch(value.strip().lower().replace("−", "-")[:100])
+            text = value.strip().lower().replace("−", "-")[:100]
+            found = _QUANTITY.fullmatch(_DECIMAL_COMMA.sub(r"\1.", text))
             if found and len(value) <= 100 and (not found[2] or found[2] in units):
                 # Decimal, so that "20ms" is exactly the float 0.02.
                 value = float(Decimal(found[1]) * Decimal(units.get(found[2], 1)))
@@ -73,6 +78,12 @@ def _read_whole(value: Any) -> int:
     return value
 
 
+def _read_column(value: Any) -> Any:
+    if isinstance(value, bool) or not isinstance(value, int | str):
+        raise ValueError(f"must be a column's name, or its number from 1, not {shown(value)}")
+    return value
+
+
 def _read_pair(value: Any) -> Any:
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise ValueError(f"must be two agents, such as [0, 1], not {shown(value)}")
@@ -90,6 +101,8 @@ def anchor(path: Any) -> str:
     """A path as given in a scenario file, made independent of the working folder."""
     if not isinstance(path, str | Path) or "\0" in str(path) or not str(path):
         raise ValueError(f"must be a file's path, not {shown(path)}")
+    if any(code in str(path) for code in "\b\t\n\f\r"):
+        raise ValueError(f"{shown(path)} holds a control code. {BACKSLASH_HINT}")
     folder = FOLDER.get() or Path()
     try:
         found = folder / Path(path).expanduser()
@@ -118,4 +131,7 @@ Speed = Annotated[float, BeforeValidator(read_speed), _NUMBER_OR_TEXT]
 Whole = Annotated[int, BeforeValidator(_read_whole)]
 Name = Annotated[str, BeforeValidator(read_name), WithJsonSchema({"type": ["integer", "string"]})]
 Pair = Annotated[tuple[Name, Name], BeforeValidator(_read_pair)]
+Column = Annotated[
+    str | int, BeforeValidator(_read_column), WithJsonSchema({"type": ["integer", "string"]})
+]
 FilePath = Annotated[str, BeforeValidator(anchor)]

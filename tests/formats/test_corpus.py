@@ -57,7 +57,8 @@ def test_gml_and_graphml_agree(name):
 
 @pytest.mark.parametrize(("name", "missing"), [("Cogentco.gml", 11), ("Kdl.graphml", 28)])
 def test_nodes_without_coordinates_are_placed(name, missing):
-    _, notes = fibre_delays(read_network(CORPUS / "zoo" / name))
+    found = read_network(CORPUS / "zoo" / name)
+    _, notes = fibre_delays(found.names, found.coordinates, found.edges)
     assert f"Placed {missing} nodes" in " ".join(notes)
 
 

@@ -149,19 +149,23 @@ def placed(network, places, edges):
     return network(json.dumps({"nodes": nodes, "links": edges}))
 
 
+def delays_of(found):
+    return fibre_delays(found.names, found.coordinates, found.edges)
+
+
 DEGREE_S = 6371.0088 * math.pi / 180 / 200_000
 
 
 def test_fibre_delay_follows_the_great_circle(network):
     found = placed(network, [(0, 179), (0, -179), (90, 0), (90, 0)], [(0, 1), (1, 2), (2, 3)])
-    delays, notes = fibre_delays(found)
+    delays, notes = delays_of(found)
     assert delays == pytest.approx([2 * DEGREE_S, 90 * DEGREE_S, 0])
     assert "1 link with both ends at one place" in notes[-1]
 
 
 def test_missing_coordinates_are_assumed_and_told(network):
     places = [(0, 0), None, None, (0, 30), None, None]
-    delays, notes = fibre_delays(placed(network, places, [(0, 1), (1, 2), (2, 3), (4, 5)]))
+    delays, notes = delays_of(placed(network, places, [(0, 1), (1, 2), (2, 3), (4, 5)]))
     assert delays == pytest.approx([10 * DEGREE_S] * 4)
     assert "Placed 2 nodes" in notes[1] and "median" in notes[2]
 
@@ -170,4 +174,4 @@ def test_distance_needs_coordinates_in_degrees(network):
     found = placed(network, [(4500, 300), None], [(0, 1)])
     assert "Ignored the coordinates of 1 node" in found.notes[0]
     with pytest.raises(InputError, match="needs coordinates"):
-        fibre_delays(found)
+        delays_of(found)

@@ -1,0 +1,53 @@
+"""`phasetree init`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from phasetree.cli import common
+from phasetree.cli.common import JsonOption, SetOption
+from phasetree.errors import InputError
+
+_FILE = "A network or a latency trace to build on. With none, a small ring."
+
+
+def command(
+    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help=_FILE)] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Where to write. [default: scenario.toml]")
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace that file.")] = False,
+    assignments: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Write a commented scenario, with a gain and a rate that suit its network."""
+    from phasetree.scenario.read import parse_changes
+    from phasetree.scenario.starter import LONGEST_S, starter
+
+    if file and out is None and file.suffix.lower() == ".toml":
+        file, out = None, file
+    out = out or Path("scenario.toml")
+    try:
+        if file and file.exists() and out.exists() and file.samefile(out):
+            raise InputError(f"{out}: the scenario would replace the file that it is built on")
+        made = starter(file, out.parent, parse_changes(assignments or []))
+        content = made.text.encode()
+        out.parent.mkdir(parents=True, exist_ok=True)
+        with out.open("wb" if overwrite else "xb") as written:
+            written.write(content)
+    except FileExistsError as error:
+        raise InputError(f"{error.filename} exists: give --out, or --overwrite") from None
+    except (OSError, UnicodeError) as error:
+        raise InputError(f"{out} cannot be written: {error}") from None
+
+    network, notes = made.resolved.network, list(made.resolved.notes)
+    if made.settling_s > LONGEST_S:
+        notes.append(
+            f"At this rate, spread phases would need about {made.settling_s:,.0f} s to meet, so "
+            "the scenario starts them in sync and shows whether they stay so."
+        )
+    found = {"out": str(out), "agents": len(network), "links": len(network.links), "notes": notes}
+    lines = [*notes, f"Wrote {out}. Next: phasetree run {shlex.quote(str(out))}"]
+    common.show(found, lines, as_json)

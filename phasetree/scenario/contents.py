@@ -1,0 +1,184 @@
+"""What `check` reports of a scenario, a network file or a trace: for a program, and in words."""
+
+import math
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+from agents.timebase import SECOND_NS
+from phasetree.errors import InputError
+from phasetree.formats import Trace, detect
+from phasetree.formats.text import decode, naming, read_bytes
+from phasetree.formats.wording import counted, listed
+from phasetree.scenario.advice import warnings
+from phasetree.scenario.model import Scenario, with_changes
+from phasetree.scenario.network import Network, resolve_network
+from phasetree.scenario.read import locate, read_scenario
+from phasetree.scenario.resolve import Resolved, resolve
+from phasetree.scenario.sigma import property_one
+from phasetree.scenario.traces import resolve_trace
+
+_NETWORK_TABLE = re.compile(
+    r"^[ \t]*+(?:\[[ \t]*+network[ \t]*+\]|network[ \t]*+[.=])", re.I | re.M
+)
+_PAIR = {"edges": [[0, 1]]}
+
+
+class Contents(NamedTuple):
+    facts: dict[str, Any]
+    lines: list[str]
+
+
+def kind_of(path: Path) -> Literal["scenario", "network", "trace"]:
+    """What a file is, by its content. A pipe can be read only once, so it is a scenario."""
+    if path.suffix.lower() == ".toml" or not path.is_file():
+        return "scenario"
+    with naming(path):
+        data = read_bytes(path)
+    try:
+        if _NETWORK_TABLE.search(decode(data[:65_536], None, [])):
+            return "scenario"
+    except InputError:
+        pass  # not text
+    return "trace" if detect.is_trace(data) else "network"
+
+
+def contents_of(source: str, changes: Mapping[str, Any]) -> Contents:
+    """For a bare file, `changes` under `network.` or `links.trace.` say how to read it."""
+    path = locate(source)
+    kind = kind_of(path)
+    if kind == "scenario":
+        return _of_scenario(resolve(read_scenario(source, changes)))
+    if changes and all(key.startswith("links.trace.") for key in changes):
+        kind = "trace"
+    elif any(key.startswith("network.") for key in changes):
+        kind = "network"
+    scenario = scenario_around(path, kind, changes)
+    try:
+        if kind == "trace" and scenario.links.trace:
+            trace, _ = resolve_trace(scenario.links.trace, "trace")
+            facts = {"format": trace.format, "trace": _trace_facts(trace), "notes": trace.notes}
+            return Contents(facts, [_trace_line(trace), *_bullets("Notes", trace.notes)])
+        if not all(key.startswith("network.") for key in changes):
+            return _of_scenario(resolve(scenario))
+        notes: list[str] = []
+        network, _ = resolve_network(scenario.network, scenario.seed, notes)
+    except InputError as error:
+        raise with_set_hint(error, kind) from None
+    facts, lines = _of_network(network)
+    return Contents(
+        facts | {"notes": notes}, lines + _electrical(network) + _bullets("Notes", notes)
+    )
+
+
+def scenario_around(path: Path, kind: str, changes: Mapping[str, Any]) -> Scenario:
+    """The least scenario that reads a file."""
+    keys: dict[str, Any] = {"network": {"file": path}}
+    if kind == "trace":
+        keys = {"network": _PAIR, "links": {"trace": {"file": path}}}
+    return Scenario(**with_changes(keys, changes))
+
+
+def with_set_hint(error: InputError, kind: str) -> InputError:
+    """With no scenario to hold it, the key that a message names goes on the command line."""
+    message = str(error).removeprefix("trace: ").removeprefix("links.trace: ")
+    if not (key := re.search(r"[Ss]et `(\w+)(?: = ([^`]+))?`", message)):
+        return InputError(message)
+    table = "links.trace" if kind == "trace" else "network"
+    return InputError(f"{message}\nHere, that is: --set '{table}.{key[1]}={key[2] or '…'}'")
+
+
+def _of_network(network: Network) -> Contents:
+    parts, source = network.forest.parts, network.source
+    facts: dict[str, Any] = {
+        "agents": len(network),
+        "links": len(network.links),
+        "components": parts,
+    }
+    shown = ", ".join(map(network.title, range(min(6, len(network)))))
+    lines = [
+        f"{counted(len(network), 'agent')}, {counted(len(network.links), 'link')}, "
+        f"{counted(parts, 'connected part')}" + (f", read as {source.format}." if source else "."),
+        f"Agents: {shown}{', …' if len(network) > 6 else ''}",
+    ]
+    if placed := sum(map(bool, network.coordinates)):
+        lines.append(f"Coordinates: {placed:,} of {len(network):,} agents")
+    if source:
+        nodes, links = source.node_attributes.names, source.edge_attributes.names
+        facts |= {"format": source.format, "node_attributes": nodes, "link_attributes": links}
+        named = (("Agents'", nodes), ("Links'", links))
+        lines += [f"{whose} attributes: {listed(names, 12)}" for whose, names in named if names]
+    return Contents(facts, lines)
+
+
+def _electrical(network: Network) -> list[str]:
+    if network.source is None or network.source.case is None or network.source.case.doubts:
+        return []
+    from phasetree.formats import grid
+
+    try:
+        found = grid.reduce(network.source.case)
+    except InputError as error:
+        return [f"Only the links serve: {error}."]
+    strengths = [strength for pulls in found.pulls for _, strength, _ in pulls] or [0.0]
+    machines = counted(sum(map(bool, found.rating)), "bus", "buses")
+    return [
+        f"For the grid and swing plants: generators at {machines}, couplings from "
+        f"{min(strengths):.3g} to {max(strengths):.3g} per unit.",
+        *found.notes,
+    ]
+
+
+def _of_scenario(resolved: Resolved) -> Contents:
+    scenario, links = resolved.scenario, resolved.links
+    facts, lines = _of_network(resolved.network)
+    omega, sigma = resolved.oscillators.omega, scenario.coupling.sigma
+    lines += [
+        f"Run: {scenario.duration:g} s at {scenario.rate:g} ticks a second, "
+        f"{counted(len(resolved.faults), 'fault')}",
+        f"Oscillators: {scenario.oscillators.model}, ω {_range(omega, 1, ' rad/s')}",
+        f"Coupling: σ {sigma if isinstance(sigma, str) else 'as given'}, "
+        f"κ = {resolved.coupling.kappa:g}, tree {resolved.network.mode}",
+    ]
+    facts["sigma"] = property_one(resolved.coupling.sigma, resolved.coupling.delta)
+    lines += facts["sigma"]["words"]
+    directions = [d for a, b in resolved.network.links for d in ((a, b), (b, a))]
+    if directions := directions if links.special else directions[:1]:
+        delays = [links.mean_delay_ns(*direction) / SECOND_NS for direction in directions]
+        losses = [links.mean_loss(*direction) for direction in directions]
+        lines.append(f"Links: delay {_range(delays, 1e3, ' ms')}, loss {_range(losses, 100, '%')}")
+    if links.traces:
+        facts["traces"] = {key: _trace_facts(trace) for key, trace in links.traces.items()}
+        facts["trace"] = next(iter(facts["traces"].values()))
+        lines += [f"{key}: {_trace_line(trace)}" for key, trace in links.traces.items()]
+    facts |= {"notes": resolved.notes, "warnings": warnings(resolved, "live")}
+    lines += _bullets("Notes", facts["notes"]) + _bullets("Warnings", facts["warnings"])
+    return Contents(facts, lines)
+
+
+def _trace_facts(trace: Trace) -> dict[str, Any]:
+    return {
+        "replies": trace.replies,
+        "lost": trace.lost,
+        "mean_rtt": trace.mean_rtt,
+        "duration": math.fsum(trace.durations),
+    }
+
+
+def _trace_line(trace: Trace) -> str:
+    rtts = [rtt for rtt in trace.rtts if rtt is not None]
+    return (
+        f"{counted(trace.replies, 'reply', 'replies')} and {trace.lost:,} lost over "
+        f"{math.fsum(trace.durations):,.1f} s, read as a {trace.format}. Round trips: "
+        f"{_range(rtts, 1e3, ' ms')}, mean {(trace.mean_rtt or 0) * 1e3:.4g} ms."
+    )
+
+
+def _range(values: list[float], scale: float, unit: str) -> str:
+    low, high = (f"{value * scale:.4g}" for value in (min(values), max(values)))
+    return f"{low}{unit}" if low == high else f"{low} to {high}{unit}"
+
+
+def _bullets(heading: str, sentences: list[str]) -> list[str]:
+    return [f"{heading}:", *(f"  - {sentence}" for sentence in sentences)] if sentences else []
