@@ -1,7 +1,8 @@
 """The commented scenario that `init` writes, with a rate, a gain and a duration for its network.
 
-The rate is what about one core carries live. The gain is proved stable on any tree that the agents
-may elect. The frequencies differ little enough for that gain to hold the phases within tolerance.
+The rate is what about one core carries live. The gain is proved stable, at the mean delay, on any
+tree that the agents may elect. The frequencies differ little enough for that gain to hold the
+phases within tolerance.
 """
 
 import math
@@ -110,8 +111,7 @@ def _gain(resolved: Resolved, rate: float) -> float:
     trips: dict[int, float] = {}
     for a, b in network.links:
         if id(link := links.impairment(a, b)) not in trips:
-            # A trace's slow spells last long enough to matter, so they set the gain.
-            delay_ns = link.delay_ns + link.jitter_ns + links.measured(link).high_ns
+            delay_ns = links.mean_delay_ns(a, b) + link.jitter_ns
             loss = min(link.loss, 0.9)
             trips[id(link)] = stability.round_trip_ticks(delay_ns / SECOND_NS, rate, loss=loss)
     each = [trips[id(links.impairment(a, b))] for a, b in network.links]
@@ -217,7 +217,8 @@ def _text(
         _line("phase = 0", 'in sync from the start: "spread" would take too long to meet')
         if in_sync
         else _line('phase = "spread"', 'or "random", one number, or a list'),
-        *[_line('# model = "swing"', "in place of omega: the case's own power flow")] * is_case,
+        *[_line('# model = "swing"', 'the power flow of the case: drop omega, set phase = "case"')]
+        * is_case,
         "",
         "[coupling]",
         _line('sigma = "ramp"', 'or "sign", "sine", and more'),
