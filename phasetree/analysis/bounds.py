@@ -6,20 +6,13 @@ generators it is known. For an expression it is sampled, and for the user's code
 
 import math
 from collections import Counter
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
-
-from agents.expression import Expression, ExpressionError
-from agents.plant import OMEGA_VARIABLES
 from phasetree.ideal.property_one import SigmaCheck, check_sigma
 from phasetree.scenario.forest import Forest
+from phasetree.scenario.plant_advice import omega_range
 from phasetree.scenario.resolve import Resolved
 from phasetree.tuning import statics
-
-_SAMPLES = 50_000  # of an expression, over all agents
 
 
 @dataclass(frozen=True)
@@ -85,43 +78,6 @@ def bounds_of(resolved: Resolved, engine: str = "ideal") -> Bounds:
         edge_dwell=edge_dwell,
         unmet=_unmet(resolved, engine, check, parts, is_forest),
     )
-
-
-def omega_range(resolved: Resolved) -> tuple[float, float] | None:
-    """The paper's Ω, in rad/s."""
-    oscillators = resolved.oscillators
-    plants = [plant for plant in oscillators.plants if plant is not None]
-    if not plants:
-        return min(oscillators.omega), max(oscillators.omega)
-    if plants[0]["kind"] == "expression":
-        return _sampled_range(resolved, plants[0]["omega"])
-    if plants[0]["kind"] not in ("grid", "swing"):
-        return None
-    ends = [end for plant in plants for end in _generator_range(plant, resolved.scenario.duration)]
-    return min(ends), max(ends)
-
-
-def _generator_range(plant: Mapping[str, Any], duration_s: float) -> list[float]:
-    """A second-order ω chases P/ζ, so it never leaves the span of that and its first value."""
-    swing = abs(plant["power"] * plant["modulation"])
-    swing += sum(abs(gain) for _, gain, _ in plant["lines"])
-    if plant["disturbance_window_s"][0] < min(duration_s, plant["disturbance_window_s"][1]):
-        swing += abs(plant["disturbance"])
-    ends = [(plant["power"] + side * swing) / plant["damping"] for side in (-1, 1)]
-    return [*ends, plant["omega"]] if plant["kind"] == "swing" else ends
-
-
-def _sampled_range(resolved: Resolved, text: str) -> tuple[float, float] | None:
-    formula, agents = Expression(text, OMEGA_VARIABLES), len(resolved.network)
-    reach, draws = math.pi + resolved.coupling.delta, np.random.default_rng(0)
-    count = max(_SAMPLES, agents)
-    times = draws.uniform(0, resolved.scenario.duration, count).tolist()
-    phases = draws.uniform(-reach, reach, count).tolist()
-    try:
-        values = [formula(times[k], phases[k], k % agents) for k in range(count)]
-    except ExpressionError:
-        return None
-    return min(values), max(values)
 
 
 def _time_for(angle: float, speed: float) -> float | None:

@@ -29,8 +29,8 @@ def draw(traces: Traces, after: float) -> Figure:
             axes.plot(traces.time, shown, label=label, linewidth=1.0, **style)
         if greatest > 0:
             axes.set_yscale("log")
-            late = [values[1:][values[1:] > 0] for values in lines.values()]
-            least = np.concatenate(late).min(initial=greatest)
+            # Runs start alike, so the first few values say nothing of the scale.
+            least = min(np.quantile(v[v > 0], 0.02) for v in lines.values() if (v > 0).any())
             axes.set_ylim(max(min(least, greatest / 10), floor) / 1.5, 1.5 * greatest)
         if after:
             axes.axvspan(0, after, color="0.93", linewidth=0, zorder=0, label="not counted")

@@ -67,5 +67,10 @@ def command(
 
 
 def _announce(engine: str) -> None:
+    tell(f"Running the {engine} engine")
+
+
+def tell(progress: str) -> None:
+    """That nobody reads the progress any more is no reason to stop."""
     with contextlib.suppress(OSError):
-        print(f"Running the {engine} engine", file=sys.stderr, flush=True)
+        print(progress, file=sys.stderr, flush=True)

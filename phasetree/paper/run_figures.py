@@ -1,0 +1,130 @@
+"""The paper's figures 4 to 6: phases with three zooms, edge errors, and the radial plot.
+
+Each takes the runs of one family of generators on the star, one for each σ.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from phasetree.analysis.findings import EXACT
+from phasetree.analysis.sheet import COLOURS, PAGE_IN, TYPE_PT, dress, heading, legend, sheet
+from phasetree.analysis.spread import Floats
+from phasetree.paper.cases import AGENTS, DISTURBED_S, DURATION_S, KAPPA, SETTLED_S, SIGMAS
+from phasetree.paper.law_figures import REACH, mark_angles
+from phasetree.paper.star_runs import Trajectory
+
+ZOOMS_S = {"a": (0.0, 0.41), "b": (5.0, 5.2), "c": (9.0, 10.75)}
+_START_S = 0.1
+_SHADE = "0.88"
+# For each order: the paper's radius r(t), in words too, and the times of its dashed circles.
+_RADII: dict[str, tuple[Callable[[Floats], Floats], str, tuple[float, ...]]] = {
+    "first": (lambda t: 1 / (1.55 * np.sqrt(t) + 0.66), "1/(1.55√t + 0.66)", (0, 3.66, 7.33, 11)),
+    "second": (lambda t: 1.4 - 0.255 * np.sqrt(t), "1.4 − 0.255√t", (0, 0.5, 1, 1.5)),
+}
+
+
+def phases(runs: list[Trajectory]) -> Figure:
+    figure = _sheet(runs, "Phases", 0.6 + 2.75 * len(runs))
+    grid = figure.add_gridspec(2 * len(runs), len(ZOOMS_S))
+    for row, run in enumerate(runs):
+        whole = figure.add_subplot(grid[2 * row, :])
+        _draw_phases(whole, run, (0, DURATION_S), 0.35)
+        whole.axvspan(*DISTURBED_S, color=_SHADE, linewidth=0, zorder=0)
+        dress(whole, "", "θ (rad)", f"{SIGMAS[run.case.sigma]}: {_outcome(run)}")
+        for column, (letter, window) in enumerate(ZOOMS_S.items()):
+            whole.plot(window, [1.17 * REACH] * 2, "k", linewidth=2, solid_capstyle="butt")
+            whole.text(window[1] + 0.04, 1.17 * REACH, letter, fontsize=TYPE_PT - 1, va="center")
+            zoom = figure.add_subplot(grid[2 * row + 1, column])
+            _draw_phases(zoom, run, window, 0.7)
+            zoom.locator_params(axis="x", nbins=4)
+            dress(zoom, f"time (s), zoom {letter}", "" if column else "θ (rad)")
+        whole.set_ylim(top=1.32 * REACH)
+    _key(figure, {str(agent): agent for agent in range(AGENTS)}, "generator", shaded=True)
+    return figure
+
+
+def _draw_phases(axes: Axes, run: Trajectory, window: tuple[float, float], width: float) -> None:
+    rows = (run.time >= window[0]) & (run.time <= window[1])
+    for agent, colour in enumerate(COLOURS):
+        wraps = np.flatnonzero(np.diff(run.wraps[rows, agent])) + 1  # no line is drawn across one
+        line = (np.insert(each, wraps, np.nan) for each in (run.time[rows], run.theta[rows, agent]))
+        axes.plot(*line, color=colour, linewidth=width, zorder=3 - agent / AGENTS)
+    axes.set(xlim=window, ylim=(-1.05 * REACH, 1.05 * REACH))
+    mark_angles(axes.yaxis)
+
+
+def errors(runs: list[Trajectory]) -> Figure:
+    figure = _sheet(runs, "Edge errors", 0.9 + 1.55 * len(runs))
+    panels = figure.subplots(len(runs), 2, width_ratios=(1, 4), squeeze=False)
+    for (start, rest), run in zip(panels, runs, strict=True):
+        for axes, window in ((start, (0, _START_S)), (rest, (_START_S, DURATION_S))):
+            rows = (run.time >= window[0]) & (run.time <= window[1])
+            for error, colour in zip(run.error[rows].T, COLOURS[1:], strict=True):
+                axes.plot(run.time[rows], error, color=colour, linewidth=0.8 - 0.3 * (axes is rest))
+            top = max(float(run.error[rows].max()), 0.01)
+            axes.set(xlim=window, ylim=(-0.04 * top, 1.05 * top))
+        rest.axvspan(*DISTURBED_S, color=_SHADE, linewidth=0, zorder=0)
+        largest = float(run.error[run.time >= SETTLED_S].max())
+        x = "time (s)" if run is runs[-1] else ""
+        dress(start, x, "error (rad)", SIGMAS[run.case.sigma])
+        dress(rest, x, "", f"largest error after {SETTLED_S:g} s: {_angle(largest)}")
+    _key(figure, {f"0–{agent}": agent for agent in range(1, AGENTS)}, "edge", shaded=True)
+    return figure
+
+
+def radial(runs: list[Trajectory]) -> Figure:
+    radius, formula, circles_s = _RADII[runs[0].case.family.order]
+    figure = _sheet(runs, "Phases on the circle", 3.5)
+    panels = figure.subplots(1, len(runs), sharey=True, squeeze=False)[0]
+    around = np.linspace(0, math.tau, 200)
+    for axes, run in zip(panels, runs, strict=True):
+        rows = run.time <= circles_s[-1]
+        for agent, colour in enumerate(COLOURS):
+            # The angle is drawn through finer points, since at first it turns fast.
+            fine = np.union1d(run.time[rows], np.linspace(0, 0.2, 2001) ** 2)
+            lifted = run.theta[rows, agent] + math.tau * run.wraps[rows, agent]
+            theta, r = np.interp(fine, run.time[rows], lifted), radius(fine)
+            x, y = r * np.cos(theta), r * np.sin(theta)
+            axes.plot(x, y, color=colour, linewidth=0.45, zorder=3 - agent / AGENTS)
+            axes.plot(x[0], y[0], "o", color=colour, markersize=3.5, zorder=5)
+        for r_then in radius(np.array(circles_s, float)):
+            circle = r_then * np.cos(around), r_then * np.sin(around)
+            axes.plot(*circle, color="k", linestyle=(0, (4, 3)), linewidth=0.5, zorder=4)
+        axes.set(aspect="equal", xticks=[-1, 0, 1], yticks=[-1, 0, 1])
+        dress(axes, "r cos θ", "r sin θ" if run is runs[0] else "", SIGMAS[run.case.sigma])
+    times = ", ".join(f"{time:g}" for time in circles_s)
+    title = f"generator (time runs inward, as r = {formula}; dashed circles at t = {times} s)"
+    _key(figure, {str(agent): agent for agent in range(AGENTS)}, title, shaded=False)
+    return figure
+
+
+def _sheet(runs: list[Trajectory], what: str, height_in: float) -> Figure:
+    case, figure = runs[0].case, sheet(PAGE_IN, height_in)
+    setting = f"star, κ = {KAPPA:.0f}, seed {case.seed}, {runs[0].engine} engine"
+    heading(figure, f"{what}: {case.family.words} ({setting})")
+    return figure
+
+
+def _key(figure: Figure, agents: dict[str, int], title: str, shaded: bool) -> None:
+    keys: list[Line2D | Patch] = [
+        Line2D([], [], color=COLOURS[agent], linewidth=2, label=label)
+        for label, agent in agents.items()
+    ]
+    if shaded:
+        keys.append(Patch(color=_SHADE, label="disturbance"))
+    legend(figure, handles=keys, loc="outside lower center", ncols=len(keys), title=title,
+           title_fontsize=TYPE_PT - 1, handlelength=1.3, columnspacing=1.2)  # fmt: skip
+
+
+def _outcome(run: Trajectory) -> str:
+    return f"largest spread after {SETTLED_S:g} s: {_angle(run.settled_spread)}"
+
+
+def _angle(size: float) -> str:
+    return f"below {EXACT:g} rad" if size < EXACT else f"{size:.3g} rad"
