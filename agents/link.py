@@ -39,6 +39,7 @@ class Impairment:
     trace_times_ns: Sequence[int] = ()
     trace_delays_ns: Sequence[int] = ()
     trace_length_ns: int = 0
+    trace_offset_ns: int = 0  # where in the trace this direction is at time 0
     cut: bool = False
 
     @property
@@ -53,7 +54,8 @@ class Impairment:
     def chain(self) -> Sequence[float]:
         """The Gilbert-Elliott parameters in force, or nothing if losses are independent."""
         if self.gemodel:
-            return self.gemodel
+            # A link that never turns bad has no bursts, whatever its bad state would be like.
+            return self.gemodel if self.gemodel[0] else (0.0, 1.0, 0.0, self.gemodel[3])
         if not (self.burst and 0 < self.loss < 1):
             return ()
         # A share of `loss` needs bursts at least this long, with one delivery between them.
@@ -113,7 +115,8 @@ class Channel:
             return LOST
         delay_ns = link.delay_ns
         if link.trace_delays_ns:
-            row = bisect_right(link.trace_times_ns, now_ns % link.trace_length_ns) - 1
+            place_ns = (now_ns + link.trace_offset_ns) % link.trace_length_ns
+            row = bisect_right(link.trace_times_ns, place_ns) - 1
             if link.trace_delays_ns[row] == LOST:
                 return LOST
             delay_ns += link.trace_delays_ns[row]

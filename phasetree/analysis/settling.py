@@ -99,6 +99,8 @@ def why_apart(resolved: Resolved, engine: str, spread: float, unjoined: bool) ->
         return "an edge of the tree is down, and a given tree is not repaired"
     if len(network.tree) > len(network) - network.forest.parts and spread > math.pi / 2:
         return "the coupling edges form a cycle, round which their pulls can cancel: use a tree"
+    if resolved.coupling.compensate and engine != "ideal":
+        return ""  # the law leaves neither a mismatch for the frequencies nor a lag
     causes = []
     if np.ptp(omega) > 0 or any(resolved.oscillators.plants):
         causes.append(

@@ -7,6 +7,7 @@ from typing import Any
 
 from coordinator import ledger
 from phasetree.analysis.expectations import Expectations
+from phasetree.analysis.recovery import Recovery
 from phasetree.analysis.settling import Settling, why_apart
 from phasetree.analysis.spread import Connectivity
 from phasetree.analysis.traffic import Traffic
@@ -36,12 +37,14 @@ def summarize(recording: Recording) -> Summary:
     connectivity = Connectivity(resolved, recording.engine)
     settling, traffic = Settling(resolved, connectivity), Traffic(resolved)
     expectations = Expectations(resolved)
+    recovery = Recovery(resolved, recording.engine, connectivity)
     counts = Counter[str]()
     edges_up: dict[int, set[int]] = {}
     for block in recording.blocks():
         spread = connectivity.spread(block)
         settling.see(block, spread)
         expectations.see(block, spread)
+        recovery.see(block, spread)
         traffic.see(block)
         for _, agent, kind, peer, _ in block.events:
             counts[kind] += 1
@@ -78,6 +81,9 @@ def summarize(recording: Recording) -> Summary:
         running=int(last.running.sum()) if last else 0,
         parts=parts,
         trees=last.roots if last and elected else None,
+        tree_time=recovery.tree_time if elected else None,
+        cycle=recovery.cycles.first,
+        faults=recovery.faults(),
         late_ticks=traffic.late_share,
         suggested_slowdown=_slowdown_needed(recording, traffic),
         messages=traffic.messages(),

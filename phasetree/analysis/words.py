@@ -6,6 +6,8 @@ from typing import Any
 from coordinator import ledger
 from coordinator.log import printable
 
+MOST_FAULTS_TOLD = 12
+
 
 def span(seconds: float) -> str:
     """A length of time, in the unit that suits it."""
@@ -16,7 +18,7 @@ def span(seconds: float) -> str:
 
 def in_words(summary: Mapping[str, Any]) -> list[str]:
     """The verdict first. Users' text in it has no control codes, but is not otherwise escaped."""
-    parts = (_ending, _verdict, _shape, _network, _pace, _expectation)
+    parts = (_ending, _verdict, _shape, fault_lines, _network, _pace, _expectation)
     return [printable(line) for part in parts for line in part(summary)]
 
 
@@ -64,6 +66,34 @@ def _shape(summary: Mapping[str, Any]) -> Iterator[str]:
         yield f"The network ended in {parts:,} parts that no working link joins, judged apart."
     if trees is not None and trees > parts:
         yield f"The election had not finished: there were still {trees:,} trees."
+    if cycle := summary["cycle"]:
+        agents = ", ".join(cycle["agents"][:12]) + ", ..." * (len(cycle["agents"]) > 12)
+        yield f"The coupling formed a cycle at {cycle['time']:.4g} s, through the agents {agents}."
+
+
+def fault_lines(summary: Mapping[str, Any]) -> Iterator[str]:
+    """A sentence for each fault's start, and one for its end."""
+    for fault in summary["faults"][:MOST_FAULTS_TOLD]:
+        yield f"Fault {fault['number']}, {fault['what']}, at {fault['at']:.4g} s: {_taken(fault)}."
+        if end := fault["end"]:
+            word = {"kill": "Restarted", "pause": "Resumed"}.get(fault["kind"], "Ended")
+            yield f"  {word} at {end['at']:.4g} s: {_taken(end)}."
+    if (more := len(summary["faults"]) - MOST_FAULTS_TOLD) > 0:
+        yield f"And {more:,} more, which --json lists."
+
+
+def _taken(times: Mapping[str, Any]) -> str:
+    detect, repair, resync = times["detect"], times["repair"], times["resync"]
+    words = [] if detect is None else [f"detected in {span(detect)}"]
+    if repair is None:
+        words.append("tree not repaired")
+    else:
+        words.append(f"tree repaired in {span(repair)}" if repair else "tree intact")
+    if resync is None:
+        words.append("not in sync afterwards")
+    else:
+        words.append(f"in sync after {span(resync)}" if resync else "sync held")
+    return ", ".join(words)
 
 
 def _network(summary: Mapping[str, Any]) -> Iterator[str]:
@@ -93,8 +123,9 @@ def _pace(summary: Mapping[str, Any]) -> Iterator[str]:
 
 def _expectation(summary: Mapping[str, Any]) -> Iterator[str]:
     if expect := summary["expect"]:
-        yield (
-            "Expectations met."
-            if expect["passed"]
-            else f"Expectation FAILED: {'; '.join(expect['failures'])}."
-        )
+        if not expect["passed"]:
+            yield f"Expectation FAILED: {'; '.join(expect['failures'])}."
+        elif unjudged := " or ".join(expect["unjudged"]):
+            yield f"Expectations met, but no fault took place by which to judge {unjudged}."
+        else:
+            yield "Expectations met."

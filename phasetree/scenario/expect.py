@@ -1,6 +1,6 @@
 """[expect]: what must hold for the run to pass as a test."""
 
-from pydantic import Field
+from pydantic import Field, StrictBool
 
 from phasetree.scenario.section import Section
 from phasetree.scenario.values import Angle, Seconds
@@ -10,6 +10,12 @@ class ExpectSection(Section):
     HEADING = "under [expect]"
 
     spread: Angle | None = Field(None, ge=0)
-    """The largest spread allowed, in rad."""
+    """The largest spread allowed, in rad. With `after` alone, it is `tolerance`."""
     after: Seconds | None = None
     """From when the spread must hold. Without it, only at the end."""
+    repair: Seconds | None = None
+    """The longest time in which the tree must be whole again, after a fault starts or ends."""
+    resync: Seconds | None = None
+    """The longest time in which the spread must be back within `tolerance`, likewise."""
+    no_cycle: StrictBool | None = None
+    """Whether the coupling must be free of cycles at every instant."""

@@ -110,14 +110,27 @@ class FaultSection(Impairments):
         if self.agents is not None:
             more = f" and {len(self.agents) - 6} more" if len(self.agents) > 6 else ""
             words.append(", ".join(self.agents[:6]) + more)
-        values = {
-            key: getattr(self, key)
-            for key in (*Impairments.model_fields, "step", "offset", "drift")
-        }
-        details = [
-            f"{k} {v:g}" if isinstance(v, float) else k for k, v in values.items() if v is not None
-        ]
+        if self.agents is not None and self.one_way:
+            words.append("(one way)")
+        keys = (*Impairments.model_fields, "step", "offset", "drift")
+        details = [self._detail(key) for key in keys if getattr(self, key) is not None]
         return " ".join(words) + (f" ({', '.join(details)})" if details else "")
+
+    def _detail(self, key: str) -> str:
+        value = getattr(self, key)
+        if key in ("delay", "jitter", "offset"):
+            return f"{key} {value * 1e3:g} ms" if abs(value) < 1 else f"{key} {value:g} s"
+        if key in ("loss", "correlation", "duplicate", "reorder", "corrupt"):
+            return f"{key} {value * 100:g}%"
+        if key == "step":
+            return f"step {value:.4g} rad" + "/s" * (self.kind == "frequency")
+        if key == "drift":
+            return f"drift {value * 1e6:g} ppm"
+        if key == "rate":
+            return f"rate {value / 1e3:g} kbit/s" if value else "rate unlimited"
+        if key == "distribution":
+            return str(value)
+        return key if key == "gemodel" else f"{key} {value:g}"
 
 
 def resolve_fault(

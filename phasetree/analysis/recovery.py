@@ -1,0 +1,226 @@
+"""How the network took each fault: the time to detect it, to repair the tree, and to resynchronize.
+
+A fault's start and its end are each an upset, and each is timed from its own moment:
+
+    detect   until a neighbour times out on what the fault silenced, or hears what it brought back
+    repair   until the tree is whole: edges in use join every connected part, and none is stale
+    resync   until the spread is within the tolerance, and stays so up to the next upset or the end
+
+A paused agent is silent, so the tree is whole without it. Its phase still counts in the spread.
+"""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from agents.faults import LINK_KINDS, PROCESS_KINDS, Fault
+from agents.timebase import NEVER_NS
+from coordinator.log import Row
+from phasetree.analysis.cycles import Cycles
+from phasetree.analysis.spread import Connectivity, Floats
+from phasetree.recording.blocks import Block
+from phasetree.scenario.forest import Forest
+from phasetree.scenario.resolve import Resolved
+from phasetree.scenario.shapes import Edge
+
+_ROUTINE = frozenset({"wrap", "edge_jump", "process", "rejected", "stop"})
+
+
+class Wiring:
+    """The coupling edges in use and who hears whom, as the events have them so far."""
+
+    def __init__(self, resolved: Resolved, connectivity: Connectivity) -> None:
+        self._agents = len(resolved.network)
+        self._connectivity = connectivity
+        self._incarnation: dict[int, int] = {}  # of the running agents
+        self._paused: set[int] = set()
+        self._owned: dict[int, set[int]] = {}
+        self._hears: dict[int, dict[int, int | None]] = {}  # an incarnation; None after a timeout
+        self._working: set[Edge] | None = None
+
+    def note(self, row: Row) -> None:
+        _, agent, kind, peer, value = row
+        if kind == "edge_up":
+            self._owned.setdefault(agent, set()).add(peer)
+        elif kind == "edge_down":
+            self._owned.get(agent, set()).discard(peer)
+        elif kind in ("heard", "timeout"):
+            self._hears.setdefault(agent, {})[peer] = value if kind == "heard" else None
+        elif kind in ("start", "restart", "join"):
+            if self._incarnation.get(agent) != value:
+                self._drop(agent)
+                self._incarnation[agent] = value
+        elif kind == "crash" or (kind == "kill" and self._incarnation.get(agent) == value):
+            self._drop(agent)
+        elif kind == "pause":
+            self._paused.add(agent)
+        elif kind == "resume":
+            self._paused.discard(agent)
+        elif kind in ("fault", "fault_end"):
+            self._working = None
+
+    def couples(self, a: int, b: int) -> bool:
+        return b in self._owned.get(a, ()) or a in self._owned.get(b, ())
+
+    def whole(self, time_ns: int) -> bool:
+        if self._working is None:
+            self._working = {(min(e), max(e)) for e in self._connectivity.working_links(time_ns)}
+        awake = self._incarnation.keys() - self._paused
+        edges = [(far_end, owner) for owner in awake for far_end in self._owned.get(owner, ())]
+        for a, b in edges:
+            if not (a in awake and (min(a, b), max(a, b)) in self._working):
+                return False
+            if not (self._knows(a, b) and self._knows(b, a)):
+                return False
+        root = Forest.spanning(self._agents, edges).root
+        return all(root[a] == root[b] for a, b in self._working if a in awake and b in awake)
+
+    def _knows(self, agent: int, peer: int) -> bool:
+        # Agents that start from a given tree know each other with no event.
+        known = self._hears.get(agent, {}).get(peer, None if self._incarnation[agent] else 0)
+        return known == self._incarnation[peer]
+
+    def _drop(self, agent: int) -> None:
+        self._paused.discard(agent)
+        self._incarnation.pop(agent, None)
+        self._owned.pop(agent, None)
+        self._hears.pop(agent, None)
+
+
+@dataclass(eq=False)
+class Upset:
+    fault: Fault
+    at_ns: int
+    # Which event, on which (sender, receiver), shows that it was noticed, and up to when.
+    sign: str = ""
+    directions: frozenset[Edge] = frozenset()
+    watched_ns: int = NEVER_NS
+    detected_ns: int | None = None
+    repaired_ns: int | None = None
+    synced_ns: int | None = None
+
+    def times(self) -> dict[str, float | None]:
+        moments = {"detect": self.detected_ns, "repair": self.repaired_ns, "resync": self.synced_ns}
+        return {"at": self.at_ns / 1e9} | {
+            key: None if time_ns is None else max(time_ns - self.at_ns, 0) / 1e9
+            for key, time_ns in moments.items()
+        }
+
+
+class Recovery:
+    def __init__(self, resolved: Resolved, engine: str, connectivity: Connectivity) -> None:
+        self.cycles = Cycles(resolved, engine)
+        self.tree_time: float | None = None  # when the tree was first whole
+        self._resolved = resolved
+        self._wired = engine != "ideal"
+        self._wiring = Wiring(resolved, connectivity)
+        self._starts: dict[int, Upset] = {}
+        self._ends: dict[int, Upset] = {}
+        self._watched: list[Upset] = []
+        self._unrepaired: set[Upset] = set()
+        self._unsynced: set[Upset] = set()
+        self._sampled_ns = -1
+        self._in_sync_ns: int | None = None
+
+    def see(self, block: Block, spread: Floats) -> None:
+        self.cycles.see_reports(block)
+        seen = 0
+        events = (row for row in block.events if row[2] not in _ROUTINE)
+        for time_ns, group in itertools.groupby(events, itemgetter(0)):
+            rows = list(group)
+            self.cycles.see_instant(time_ns, rows)
+            if any(row[2] in ("fault", "fault_end") for row in rows):
+                before = int(np.searchsorted(block.time_ns, time_ns))
+                self._see_samples(block, spread, slice(seen, before))
+                self._close_synced(self._unsynced - self._unrepaired)
+                seen = max(seen, before)
+            if self._wired:
+                self._see_instant(time_ns, rows)
+        self._see_samples(block, spread, slice(seen, None))
+
+    def faults(self) -> list[dict[str, Any]]:
+        """Those that took place, in order of time. Call it after the last block."""
+        self._close_synced(set(self._unsynced))
+        sections = self._resolved.scenario.fault
+        return [
+            {"number": number + 1, "kind": start.fault.kind, "what": sections[number].describe()}
+            | start.times()
+            | {"end": self._ends[number].times() if number in self._ends else None}
+            for number, start in self._starts.items()
+        ]
+
+    def _see_instant(self, time_ns: int, rows: Sequence[Row]) -> None:
+        for _, _, kind, _, number in rows:
+            if kind in ("fault", "fault_end"):
+                self._add_upset(self._resolved.faults[number], time_ns, kind == "fault")
+        self._watched = [upset for upset in self._watched if time_ns <= upset.watched_ns]
+        # Before the edges change, since a timeout takes its edge down in the same instant.
+        for _, agent, kind, peer, _ in rows if self._watched else ():
+            if kind in ("timeout", "heard"):
+                self._notice(time_ns, kind, (peer, agent))
+        # A kill at time 0 takes an agent that starts at time 0.
+        for row in sorted(rows, key=lambda row: row[2] != "start" or row[4] > 0):
+            self._wiring.note(row)
+        if (self._unrepaired or self.tree_time is None) and self._wiring.whole(time_ns):
+            self.tree_time = time_ns / 1e9 if self.tree_time is None else self.tree_time
+            for upset in self._unrepaired:
+                upset.repaired_ns = time_ns
+            self._unrepaired.clear()
+
+    def _add_upset(self, fault: Fault, time_ns: int, starts: bool) -> None:
+        upset = Upset(fault, time_ns)
+        (self._starts if starts else self._ends)[fault.number] = upset
+        self._unsynced.add(upset)
+        if fault.kind not in (*LINK_KINDS, *PROCESS_KINDS, "switch"):
+            upset.repaired_ns = time_ns
+            return
+        self._unrepaired.add(upset)
+        directions = [(a, b) for a, b in fault.directions]
+        if fault.kind in PROCESS_KINDS:
+            around = (edge for edge in self._resolved.network.links if fault.agent in edge)
+            directions = [(fault.agent, a + b - fault.agent) for a, b in around]
+        upset.directions = frozenset(directions)
+        if starts and fault.kind != "join":
+            upset.sign = "timeout"
+            # The silence goes on until the first message after the end has arrived.
+            trips_ns = (self._resolved.links.round_trip_ns(*edge) for edge in directions)
+            upset.watched_ns = fault.until_ns + max(trips_ns, default=0)
+            self._watched.append(upset)
+        elif fault.kind in ("kill", "join") or self._starts[fault.number].detected_ns is not None:
+            upset.sign = "heard"
+            self._watched.append(upset)
+
+    def _notice(self, time_ns: int, kind: str, direction: Edge) -> None:
+        for upset in self._watched:
+            if upset.sign != kind or direction not in upset.directions:
+                continue
+            if upset.detected_ns is None:
+                upset.detected_ns = time_ns
+            if kind == "heard":
+                upset.watched_ns = time_ns
+            elif self._wiring.couples(*direction):  # as when a slow link at last times out
+                upset.repaired_ns = upset.synced_ns = None
+                self._unrepaired.add(upset)
+                self._unsynced.add(upset)
+
+    def _see_samples(self, block: Block, spread: Floats, rows: slice) -> None:
+        times_ns = block.time_ns[rows]
+        if not len(times_ns):
+            return
+        apart = np.flatnonzero(spread[rows] > self._resolved.scenario.tolerance)
+        if len(apart):
+            back = apart[-1] + 1
+            self._in_sync_ns = int(times_ns[back]) if back < len(times_ns) else None
+        elif self._in_sync_ns is None:
+            self._in_sync_ns = int(times_ns[0])
+        self._sampled_ns = int(times_ns[-1])
+
+    def _close_synced(self, upsets: set[Upset]) -> None:
+        for upset in upsets if self._in_sync_ns is not None else ():
+            if upset.at_ns <= self._sampled_ns:
+                upset.synced_ns = self._in_sync_ns
+                self._unsynced.remove(upset)

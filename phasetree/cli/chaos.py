@@ -1,0 +1,108 @@
+"""`phasetree chaos`."""
+
+import re
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from phasetree.cli import common
+from phasetree.cli.common import ClusterOption, JsonOption, SetOption
+
+if TYPE_CHECKING:
+    from phasetree.storms.campaign import ChaosResult
+
+PROGRESS_EVERY_S = 5
+
+
+def command(
+    scenario: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[SCENARIO]", help="Without one, each storm draws a network and a stable gain."
+        ),
+    ] = None,
+    storms: Annotated[int, typer.Option("--storms", "-n", help="How many to run.")] = 100,
+    seed: Annotated[int | None, typer.Option(help="By default the scenario's.")] = None,
+    agents: Annotated[
+        str | None,
+        typer.Option(metavar="FEWEST-MOST", help="The size of drawn networks. By default 3-50."),
+    ] = None,
+    kinds: Annotated[
+        str | None, typer.Option(metavar="cut,kill,...", help="Only these kinds of fault.")
+    ] = None,
+    patience: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TIME", help="For the phases to settle. By default it suits the tree."
+        ),
+    ] = None,
+    keep_going: Annotated[
+        bool, typer.Option("--keep-going", help="Do not stop at the first failure.")
+    ] = False,
+    replay: Annotated[
+        bool, typer.Option("--replay", help="Check the scenario's own faults, as one storm.")
+    ] = False,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write a failure.")] = Path(),
+    assignments: SetOption = None,
+    workers: Annotated[int | None, typer.Option(help="By default one for each core.")] = None,
+    cluster: ClusterOption = None,
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Run random fault storms, and demand that the network converges after each.
+
+    A failure is shrunk, and written as a scenario file that replays it. The status is then 1.
+    """
+    from phasetree.errors import InputError
+    from phasetree.scenario.read import parse_changes
+    from phasetree.scenario.values import read_seconds
+    from phasetree.storms import campaign
+
+    changes = parse_changes(assignments or [])
+    try:
+        patience_s = None if patience is None else read_seconds(patience)
+    except ValueError as error:
+        raise InputError(f"--patience: {error}") from None
+    if replay:
+        if scenario is None:
+            raise InputError("--replay needs a SCENARIO")
+        result = campaign.replay(scenario, changes, patience_s)
+    else:
+        result = campaign.chaos(
+            scenario, storms, seed=seed, agents=_sizes(agents), patience=patience_s,
+            kinds=kinds.replace(",", " ").split() if kinds else None, keep_going=keep_going,
+            out=out, changes=changes, workers=workers, cluster=cluster,
+            progress=None if quiet else _progress(storms),
+        )  # fmt: skip
+    common.show(result.to_dict(), [str(result)], as_json)
+    raise typer.Exit(0 if result.passed else common.EXPECTATION_FAILED)
+
+
+def _sizes(text: str | None) -> tuple[int, int] | None:
+    from phasetree.errors import InputError
+    from phasetree.scenario.values import shown
+
+    if text is None:
+        return None
+    if found := re.fullmatch(r"([0-9]{1,9})(?:(?:-|\.\.|:)([0-9]{1,9}))?", text.strip()):
+        return int(found[1]), int(found[2] or found[1])
+    raise InputError(f"--agents: must be a number or a range such as 3-50, not {shown(text)}")
+
+
+def _progress(storms: int) -> Callable[["ChaosResult"], None]:
+    told_s, passing = time.monotonic(), True
+
+    def tell(result: "ChaosResult") -> None:
+        nonlocal told_s, passing
+        if passing and not result.passed:
+            passing = False
+            print(f"Storm {result.storms} failed, and will be shrunk.", file=sys.stderr)
+        elif time.monotonic() - told_s >= PROGRESS_EVERY_S:
+            told_s = time.monotonic()
+            print(f"{result.storms:,} of {storms:,} storms", file=sys.stderr)
+
+    return tell
