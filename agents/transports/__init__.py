@@ -5,7 +5,15 @@ from importlib import import_module
 from typing import Any, Protocol
 
 # Each module has a class `Endpoint` that is a `Transport`. It is imported only when used.
-KINDS = {"zmq": "agents.transports.zeromq"}
+KINDS = {
+    "zmq": "agents.transports.zeromq",
+    "tcp": "agents.transports.tcp",
+    "mqtt": "agents.transports.mqtt",
+}
+
+
+class TransportError(OSError):
+    """A transport cannot be set up. The message names the cause, for the user."""
 
 
 class Transport(Protocol):
@@ -25,6 +33,9 @@ class Transport(Protocol):
 
     def receive(self) -> list[bytes]:
         """What has arrived, up to a bounded amount."""
+
+    def complaints(self) -> list[str]:
+        """What is wrong with the connections, as far as it has shown since the last call."""
 
     def close(self) -> None: ...
 

@@ -16,10 +16,9 @@ QUEUED_PER_LINK = 1000
 RECONNECT_MS = 50
 
 # Plain integers and the compiled methods: the enum and wrapper of pyzmq cost more than the call.
-_NOBLOCK, _EVENTS, _POLLIN = int(zmq.NOBLOCK), zmq.EVENTS, int(zmq.POLLIN)
+_NOBLOCK = int(zmq.NOBLOCK)
 _send: Any = zmq.backend.Socket.send
 _receive: Any = zmq.backend.Socket.recv
-_poll: Any = zmq.backend.zmq_poll
 
 
 class Endpoint:
@@ -31,9 +30,14 @@ class Endpoint:
         self._context.setsockopt(zmq.MAXMSGSIZE, MAX_FRAME_BYTES)
         self._inbound = self._context.socket(zmq.PULL)
         self._inbound.setsockopt(zmq.RCVHWM, QUEUED_PER_LINK)
-        self._inbound.bind(self._addresses[index])
-        self._readable = [(self._inbound, _POLLIN)]
         self._outbound: dict[int, zmq.Socket[bytes]] = {}
+        self._listen(index)
+
+    def _listen(self, index: int) -> None:
+        self._inbound.bind(self._addresses[index])
+
+    def _dial(self, socket: "zmq.Socket[bytes]", receiver: int) -> None:
+        socket.connect(self._addresses[receiver])
 
     def connect(self, receivers: Iterable[int]) -> None:
         for receiver in receivers:
@@ -42,7 +46,7 @@ class Endpoint:
             socket.setsockopt(zmq.IMMEDIATE, 1)
             socket.setsockopt(zmq.SNDHWM, QUEUED_PER_LINK)
             socket.setsockopt(zmq.RECONNECT_IVL, RECONNECT_MS)
-            socket.connect(self._addresses[receiver])
+            self._dial(socket, receiver)
 
     def wait_connected(self, receivers: Iterable[int], timeout_s: float) -> list[int]:
         deadline = time.monotonic() + timeout_s
@@ -73,6 +77,9 @@ class Endpoint:
         except zmq.Again:
             pass
         return arrived
+
+    def complaints(self) -> list[str]:
+        return []
 
     def close(self) -> None:
         self._context.destroy(linger=0)

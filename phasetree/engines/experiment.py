@@ -15,6 +15,7 @@ from phasetree.engines import engine_named
 from phasetree.errors import InputError, RunError
 from phasetree.recording import folder as folders
 from phasetree.recording.reader import Recording
+from phasetree.scenario import functions
 from phasetree.scenario.advice import warnings
 from phasetree.scenario.resolve import Resolved
 
@@ -44,7 +45,9 @@ class Experiment:
         wall_s = scenario.duration * scenario.slowdown if engine == "live" else 0
         samples = resolved.samples.last_by(resolved.duration_ns) + 1
         if refusal := (
-            capacity.disk_shortage(place, len(resolved.network), samples, wall_s)
+            functions.refusal(resolved.coupling.sigma, engine)
+            or functions.refusal(resolved.oscillators.plants[0], engine)
+            or capacity.disk_shortage(place, len(resolved.network), samples, wall_s)
             or self._engine.refusal(resolved)
         ):
             raise InputError(refusal)

@@ -10,10 +10,12 @@ from pydantic import Field, ValidationError
 
 from phasetree.errors import InputError
 from phasetree.scenario.coupling import CouplingSection
+from phasetree.scenario.deployment import ExternalSection, HostSection, MqttSection, ZmqSection
 from phasetree.scenario.expect import ExpectSection
 from phasetree.scenario.faults import FaultSection
+from phasetree.scenario.ideal import IdealSection
 from phasetree.scenario.links import LinkSection, LinksSection
-from phasetree.scenario.network import NetworkSection
+from phasetree.scenario.network import FILE_KEYS, NetworkSection
 from phasetree.scenario.oscillators import OscillatorsSection
 from phasetree.scenario.section import Section, input_error
 from phasetree.scenario.values import Angle, Number, PerSecond, Seconds, Whole, shown
@@ -21,8 +23,8 @@ from phasetree.scenario.values import Angle, Number, PerSecond, Seconds, Whole, 
 MAX_FAULTS = 100_000
 # Setting one source of the network drops the others, and the keys that go with them.
 _NETWORK_SOURCES = {
-    "shape": ("edges", "file", "names", "labels", "coordinates"),
-    "edges": ("shape", "file", "degree", "agents"),
+    "shape": ("edges", "file", "names", "labels", "coordinates", *FILE_KEYS),
+    "edges": ("shape", "file", "degree", "agents", *FILE_KEYS),
     "file": ("shape", "edges", "degree", "agents", "names", "labels", "coordinates"),
 }
 
@@ -51,7 +53,8 @@ class Scenario(Section):
     """Live engine: wall seconds per model second."""
     tolerance: Angle = Field(0.1, gt=0)
     """The spread that counts as in sync, in rad."""
-    transport: Literal["zmq"] = "zmq"
+    transport: Literal["zmq", "mqtt"] = "zmq"
+    """Live engine: ZeroMQ between neighbours, or MQTT through a broker."""
     network: NetworkSection
     oscillators: OscillatorsSection = Field(default_factory=OscillatorsSection)
     coupling: CouplingSection = Field(default_factory=CouplingSection)
@@ -59,6 +62,11 @@ class Scenario(Section):
     link: list[LinkSection] = Field(default_factory=list)
     fault: list[FaultSection] = Field(default_factory=list, max_length=MAX_FAULTS)
     expect: ExpectSection | None = None
+    ideal: IdealSection | None = None
+    zmq: ZmqSection | None = None
+    mqtt: MqttSection | None = None
+    host: list[HostSection] = Field(default_factory=list)
+    external: list[ExternalSection] = Field(default_factory=list)
 
     def __init__(self, /, **keys: Any) -> None:
         try:
