@@ -1,12 +1,19 @@
 """A run as it goes: the coordinator's frames, put together into blocks for whoever watches."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
-from phasetree.analysis.spread import Connectivity, Floats
+import numpy as np
+
+from agents.timebase import SECOND_NS
+from phasetree.analysis.spread import Connectivity, Floats, spread_of
 from phasetree.recording.blocks import Assembler, Block
 from phasetree.scenario.faults import FaultSection, resolve_fault
 from phasetree.scenario.resolve import Resolved
+
+# How long, by the wall clock, a block waits for an agent that is behind with its reports.
+PATIENCE_NS = 2 * SECOND_NS
 
 
 class Feed:
@@ -15,27 +22,72 @@ class Feed:
     def __init__(self, resolved: Resolved, engine: str) -> None:
         self.resolved = resolved
         self.connectivity = Connectivity(resolved, engine)
-        self.faults = dict(enumerate(resolved.scenario.fault))  # by number, injected ones too
+        # By number, injected ones too: as a scenario gives them, and as the engines do.
+        self.tables = dict(enumerate(resolved.scenario.fault))
+        self.faults = dict(enumerate(resolved.faults))
         self.watchers: list[Callable[[Block, Floats], None]] = []  # get each block and its spread
         self.time = 0.0
         self.spread: float | None = None
         self._assembler = Assembler(resolved.samples, resolved.network.parent)
+        self._patience_ns = int(PATIENCE_NS / resolved.scenario.slowdown) * (engine == "live")
+        self._reported_ns: dict[int, int] = {}  # of the agents that are expected to report
+        self._absent: set[int] = set()  # down or paused, by the latest news
+        self._paused: set[int] = set()  # by the last block
+        self._taken_ns = 0
 
     def hear(self, frames: Sequence[tuple[Any, ...]], now_ns: int) -> None:
         for frame in frames:
             self._assembler.add(frame)
-            if frame[0] == "fault":
-                self._note_fault(frame[2], frame[3])
-        block = self._assembler.take(now_ns, last=not self.watchers)
+            self._note(frame)
+        slowest_ns = min(self._reported_ns.values(), default=now_ns)
+        self._taken_ns = max(self._taken_ns, min(now_ns, slowest_ns), now_ns - self._patience_ns)
+        block = self._assembler.take(self._taken_ns, last=True)
         if not len(block.time_ns) and not block.events:
             return
-        spread = self.connectivity.spread(block if self.watchers else block.last_sample())
+        spread = self._spread(block if self.watchers else block.last_sample(), block)
         if len(spread):
             self.time, self.spread = float(block.time[-1]), float(spread[-1])
         for watcher in self.watchers:
             watcher(block, spread)
 
-    def _note_fault(self, number: int, keys: dict[str, Any]) -> None:
-        known = self.faults[number].model_dump(exclude_none=True) if number in self.faults else {}
-        self.faults[number] = table = FaultSection(**known | keys)
-        self.connectivity.add(resolve_fault(table, number, self.resolved.network, []))
+    def _note(self, frame: tuple[Any, ...]) -> None:
+        if frame[0] == "agent" and frame[3] not in self._absent:
+            self._reported_ns[frame[3]] = frame[2]
+        elif frame[0] == "events":
+            for time_ns, agent, kind, _, _ in frame[2]:
+                if kind in ("kill", "crash", "pause"):
+                    self._absent.add(agent)
+                    self._reported_ns.pop(agent, None)
+                elif kind in ("process", "resume", "restart", "join"):
+                    self._absent.discard(agent)
+                    self._reported_ns.setdefault(agent, time_ns)
+        elif frame[0] == "end":
+            self._taken_ns = max(self._taken_ns, frame[1] + 1)
+        elif frame[0] == "fault":
+            number = frame[2]
+            known = (
+                self.tables[number].model_dump(exclude_none=True) if number in self.tables else {}
+            )
+            self.tables[number] = table = FaultSection(**known | frame[3])
+            self.faults[number] = resolve_fault(table, number, self.resolved.network, [])
+            self.connectivity.add(self.faults[number])
+
+    def _spread(self, rows: Block, block: Block) -> Floats:
+        """A paused agent has no phase yet, but its links still join the others."""
+        joining = np.zeros(rows.theta.shape, bool)
+        joining[:, list(self._paused)] = True
+        for time_ns, agent, kind, _, _ in block.events:
+            if kind in ("pause", "resume", "kill", "crash"):
+                (self._paused.add if kind == "pause" else self._paused.discard)(agent)
+                # It had not yet reported its last samples when it was paused.
+                joining[(rows.time_ns >= time_ns) | (kind == "pause"), agent] = kind == "pause"
+        if not joining.any():
+            return self.connectivity.spread(rows)
+        missing = np.isnan(rows.theta)
+        spread = np.zeros(len(rows.time_ns))
+        stood_in = replace(rows, theta=np.where(joining & missing, 0.0, rows.theta))
+        for stretch, parts in self.connectivity.stretches(stood_in):
+            for row in range(stretch.start, stretch.stop):
+                phases = [rows.theta[row, part[~missing[row, part]]] for part in parts]
+                spread[row] = max((spread_of(p[None])[0] for p in phases if len(p)), default=0)
+        return spread

@@ -23,7 +23,7 @@ def terminal_audience(
 ) -> Iterator[Audience]:
     """Shows the log, and the spread that `feed` finds."""
     if quiet:
-        yield Audience()
+        yield Audience([feed.hear] if feed.watchers else [])
         return
     console = Console(stderr=True)
     duration = resolved.scenario.duration

@@ -1,7 +1,7 @@
 """`phasetree run`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -25,6 +25,16 @@ def command(
     ] = None,
     assignments: SetOption = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the run in DIR.")] = False,
+    watch: Annotated[
+        bool, typer.Option("--watch", help="Serve a live page on which to see and break the run.")
+    ] = False,
+    port: Annotated[
+        int | None,
+        typer.Option(min=0, max=65535, metavar="N", help="The live page's port. By default any."),
+    ] = None,
+    no_browser: Annotated[
+        bool, typer.Option("--no-browser", help="Only print the live page's address.")
+    ] = False,
     cluster: ClusterOption = None,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress or log.")] = False,
     verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Show every event.")] = False,
@@ -35,30 +45,49 @@ def command(
     from phasetree.analysis.feed import Feed
     from phasetree.cli.progress import terminal_audience
     from phasetree.engines.experiment import Experiment, failure
-    from phasetree.recording.folder import fresh_path
+    from phasetree.errors import InputError
+    from phasetree.recording.folder import HEADER_FILE, fresh_path
     from phasetree.scenario.resolve import resolve
 
     resolved = resolve(common.scenario_from(scenario, assignments))
     experiment = Experiment(resolved, engine.value, out or Path("runs"), cluster)
-    folder = out or fresh_path(Path(scenario).stem)
     feed = Feed(resolved, engine.value)
+    page = None
+    if watch:
+        from phasetree.watch.watching import Watch
+
+        page = Watch(feed, engine.value, port or 0)
+    elif port is not None or no_browser:
+        raise InputError("--port and --no-browser are for the live page: add --watch")
+    summary = None
     try:
-        with terminal_audience(feed, resolved, quiet, verbose) as audience:
-            ending = experiment.record(folder, overwrite, audience)
-    except KeyboardInterrupt:
-        _conclude(folder, as_json, hurried=True)
-        raise typer.Exit(common.INTERRUPTED) from None
-    error = failure(ending, folder)
-    passed = _conclude(folder, as_json, broke=error is not None)
+        folder = out or fresh_path(Path(scenario).stem)
+        # A folder that is taken is about to be refused, so no browser should open for it.
+        if page is not None and (overwrite or not (folder / HEADER_FILE).exists()):
+            page.invite(folder, browser=not no_browser)
+        try:
+            with terminal_audience(feed, resolved, quiet, verbose) as audience:
+                ending = experiment.record(folder, overwrite, audience)
+        except KeyboardInterrupt:
+            summary = _conclude(folder, as_json, hurried=True)
+            raise typer.Exit(common.INTERRUPTED) from None
+        error = failure(ending, folder)
+        summary = _conclude(folder, as_json, broke=error is not None)
+    finally:
+        if page is not None:
+            page.close(summary)
     if error is not None:
         raise error
     if ending.outcome == ledger.STOPPED:
         raise typer.Exit(common.INTERRUPTED)
+    passed = summary is not None and (summary["expect"] is None or summary["expect"]["passed"])
     raise typer.Exit(0 if passed else common.EXPECTATION_FAILED)
 
 
-def _conclude(folder: Path, as_json: bool, hurried: bool = False, broke: bool = False) -> bool:
-    """Print the summary. Returns whether the run met what was expected of it."""
+def _conclude(
+    folder: Path, as_json: bool, hurried: bool = False, broke: bool = False
+) -> dict[str, Any] | None:
+    """Print the summary, and return it if there is a whole one."""
     from phasetree.analysis.summary import summarize
     from phasetree.analysis.words import in_words
     from phasetree.engines.experiment import keep_summary
@@ -69,17 +98,17 @@ def _conclude(folder: Path, as_json: bool, hurried: bool = False, broke: bool = 
         recording = Recording(folder)
     except InputError:
         if hurried or broke:
-            return False  # it ended before the header was written
+            return None  # it ended before the header was written
         raise
     where = f"Recorded in {folder}"
     if hurried and recording.size_bytes > QUICK_SUMMARY_BYTES:
         unknown = dict.fromkeys(("final_spread", "sync_time", "late_ticks"))
         brief = {"agents": len(recording.resolved.network), "complete": False, "out": str(folder)}
         common.show(brief | unknown, ["Incomplete: the run was stopped.", where], as_json)
-        return False
+        return None
     summary = summarize(recording)
     keep_summary(folder, summary)
     # The error that follows says why a run broke, so the words need not.
     told = summary | {"reason": "the run broke."} if broke else summary
     common.show(summary, [*in_words(told), where], as_json)
-    return summary["expect"] is None or bool(summary["expect"]["passed"])
+    return summary
