@@ -13,15 +13,12 @@ from numpy.typing import ArrayLike
 
 from phasetree.analysis.findings import EXACT
 from phasetree.analysis.findings_words import figure
-from phasetree.analysis.spread import spread_of
+from phasetree.analysis.spread import Floats, centred
 from phasetree.ideal.solver import solve
 from phasetree.ideal.system import Accuracy, System
 from phasetree.paper.cases import AGENTS, DURATION_S, KAPPA, SETTLED_S, TREES, Case, Family
 from phasetree.paper.claims import Claim, Statement
-from phasetree.paper.theorems import arrival_over_bound, finite_time_claim, trial_of
-from phasetree.scenario.resolve import resolve
-from phasetree.tuning import statics
-from phasetree.tuning.survey import survey
+from phasetree.paper.theorems import at_the_bound, finite_time_claim, trial_of
 
 CLOSE = math.pi / 2
 STRENGTHS = (1.0, 3.0, 10.0, 30.0)  # times the paper's physical gains
@@ -39,9 +36,22 @@ BY_SIGMA = {
 
 
 @dataclass(frozen=True)
+class Spread:
+    """Of one run, after the first second. What is below EXACT counts as 0."""
+
+    largest: float
+    typical: float  # the median over time
+
+    @classmethod
+    def of(cls, samples: Floats) -> "Spread":
+        samples = np.where(samples < EXACT, 0.0, samples)
+        return cls(float(samples.max()), float(np.median(samples)))
+
+
+@dataclass(frozen=True)
 class OnTree:
-    ramp: float  # the largest spread after the first second
-    sign: float
+    ramp: Spread
+    sign: Spread
     kappa_paper: float
     kappa_hold: float
     arrival: float  # at κ*, as a share of T
@@ -49,8 +59,7 @@ class OnTree:
 
 @dataclass(frozen=True)
 class Draw:
-    seed: int
-    uncoupled: list[float]  # the largest spread after the first second, for each strength
+    uncoupled: list[Spread]  # for each strength
     trees: dict[str, OnTree]
 
 
@@ -59,37 +68,41 @@ def try_draw(family: Family, seed: int) -> Draw:
         _spread(trial_of(Case(family, "none", seed, strength=strength).scenario()).system)
         for strength in STRENGTHS
     ]
-    omega_in_sync = survey(resolve(Case(family, "sign", seed).scenario())).omega
-    trees = {}
-    for tree in TREES:
-        trial = trial_of(Case(family, "sign", seed, tree).scenario())
-        edges = [(a, b) for a, b in np.asarray(trial.system.edges).tolist()]
-        loads = omega_in_sync @ [statics.loads(AGENTS, edges, unit) for unit in np.eye(AGENTS)]
-        trees[tree] = OnTree(
-            ramp=_spread(replace(trial.system, sigma={"kind": "ramp"})),
-            sign=_spread(trial.system),
-            kappa_paper=trial.bounds.kappa_paper or math.nan,
-            kappa_hold=float(np.abs(loads).max()),
-            arrival=arrival_over_bound(trial, np.linspace(0, DURATION_S, 2201)),
-        )
-    return Draw(seed, uncoupled, trees)
+    return Draw(uncoupled, {tree: _try_tree(Case(family, "sign", seed, tree)) for tree in TREES})
 
 
-def _spread(system: System) -> float:
-    return float(spread_of(solve(system, _TIMES, _ENOUGH).theta).max())
+def _try_tree(case: Case) -> OnTree:
+    trial = trial_of(case.scenario())
+    kappa_paper = trial.bounds.kappa_paper or math.nan
+    sliding, arrival = at_the_bound(trial, _TIMES)
+    return OnTree(
+        ramp=_spread(replace(trial.system, sigma={"kind": "ramp"})),
+        sign=_spread(trial.system),
+        kappa_paper=kappa_paper,
+        # While an edge slides, κσ is the load that it must carry.
+        kappa_hold=kappa_paper * float(np.abs(sliding.sigma[sliding.time >= SETTLED_S]).max()),
+        arrival=arrival,
+    )
 
 
-def judge_spreads(sigma: str, case: str, spreads: Sequence[float], more: str = "") -> Claim:
-    """Section 7's claim for a σ, given each run's largest spread after the first second."""
+def _spread(system: System) -> Spread:
+    theta = solve(system, _TIMES, _ENOUGH).theta
+    a, b = np.triu_indices(AGENTS, 1)  # for so few agents, trying all pairs is the fastest way
+    return Spread.of(np.abs(centred(theta[:, a] - theta[:, b])).max(axis=1))
+
+
+def judge_spreads(sigma: str, case: str, spreads: Sequence[Spread], more: str = "") -> Claim:
+    """Section 7's claim for a σ, given each run's spread."""
     limit, words = (EXACT, f"{EXACT:g} rad") if sigma == "sign" else (CLOSE, "π/2")
-    stays = np.less(spreads, limit)
+    stays = np.less([spread.largest for spread in spreads], limit)
     verb, held = ("exceeds", ~stays) if sigma == "none" else ("stays below", stays)
     predicted = f"after {SETTLED_S:g} s the spread {verb} {words}"
-    return BY_SIGMA[sigma].judged(case, predicted, _largest(spreads) + more, held)
+    return BY_SIGMA[sigma].judged(case, predicted, _in_words(spreads) + more, held)
 
 
-def _largest(spreads: ArrayLike) -> str:
-    return f"largest spread {_span(np.where(np.less(spreads, EXACT), 0.0, spreads), 'rad')}"
+def _in_words(spreads: Sequence[Spread]) -> str:
+    typical = figure(float(np.median([spread.typical for spread in spreads])), "rad")
+    return f"largest spread {_span([s.largest for s in spreads], 'rad')}; typical {typical}"
 
 
 def _span(values: ArrayLike, unit: str = "") -> str:
@@ -122,8 +135,8 @@ def draw_claims(draws: dict[Family, list[Draw]]) -> Iterator[Claim]:
         yield STRONGER.judged(
             f"{family.words}, gains × {STRENGTHS[-1]:g}",
             f"after {SETTLED_S:g} s the spread stays below π/2",
-            _largest(spreads),
-            np.less(spreads, CLOSE),
+            _in_words(spreads),
+            (spread.largest < CLOSE for spread in spreads),
         )
 
 

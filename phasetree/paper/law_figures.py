@@ -15,7 +15,6 @@ from phasetree.analysis.sheet import (
     AMBER,
     BLUE,
     COLOURS,
-    COLUMN_IN,
     LINES,
     PAGE_IN,
     RED,
@@ -66,7 +65,7 @@ def sigma_functions() -> Figure:
 
 
 def flow_and_jump_sets() -> Figure:
-    figure = sheet(PAGE_IN, 2.9)
+    figure = sheet(PAGE_IN, 3.25)
     flow, jump = {"facecolor": "#d5e6f7"}, {"facecolor": "#fff0d1", "hatch": "////"}
     for axes, q in zip(figure.subplots(1, 3, sharey=True), (-1, 0, 1), strict=True):
         square = Rectangle((-REACH, -REACH), 2 * REACH, 2 * REACH, edgecolor=AMBER, linewidth=0)
@@ -102,7 +101,7 @@ def flow_and_jump_sets() -> Figure:
 
 
 def two_layers() -> Figure:
-    figure = sheet(PAGE_IN, COLUMN_IN - 0.7)
+    figure = sheet(PAGE_IN, 2.8)
     angles = math.pi / 2 - math.tau * np.arange(AGENTS) / AGENTS
     places = np.column_stack([np.cos(angles), np.sin(angles)])
     physical = places[list(itertools.combinations(range(AGENTS), 2))]

@@ -22,21 +22,22 @@ from phasetree.paper.star_runs import Trajectory
 ZOOMS_S = {"a": (0.0, 0.41), "b": (5.0, 5.2), "c": (9.0, 10.75)}
 _START_S = 0.1
 _SHADE = "0.88"
-# For each order: the paper's radius r(t), in words too, and the times of its dashed circles.
+# For each order: the radius r(t), in words too, and the times of the dashed circles. They are the
+# paper's, but for the 0.9: its 0.255 squeezes the second-order curves into a thin ring.
 _RADII: dict[str, tuple[Callable[[Floats], Floats], str, tuple[float, ...]]] = {
     "first": (lambda t: 1 / (1.55 * np.sqrt(t) + 0.66), "1/(1.55√t + 0.66)", (0, 3.66, 7.33, 11)),
-    "second": (lambda t: 1.4 - 0.255 * np.sqrt(t), "1.4 − 0.255√t", (0, 0.5, 1, 1.5)),
+    "second": (lambda t: 1.4 - 0.9 * np.sqrt(t), "1.4 − 0.9√t", (0, 0.5, 1, 1.5)),
 }
 
 
 def phases(runs: list[Trajectory]) -> Figure:
-    figure = _sheet(runs, "Phases", 0.6 + 2.75 * len(runs))
+    figure = _sheet(runs, "Phases", 0.6 + 2.9 * len(runs))
     grid = figure.add_gridspec(2 * len(runs), len(ZOOMS_S))
     for row, run in enumerate(runs):
         whole = figure.add_subplot(grid[2 * row, :])
-        _draw_phases(whole, run, (0, DURATION_S), 0.35)
+        _draw_phases(whole, run, (0, DURATION_S), 0.45)
         whole.axvspan(*DISTURBED_S, color=_SHADE, linewidth=0, zorder=0)
-        dress(whole, "", "θ (rad)", f"{SIGMAS[run.case.sigma]}: {_outcome(run)}")
+        dress(whole, "time (s)", "θ (rad)", f"{SIGMAS[run.case.sigma]}: {_outcome(run)}")
         for column, (letter, window) in enumerate(ZOOMS_S.items()):
             whole.plot(window, [1.17 * REACH] * 2, "k", linewidth=2, solid_capstyle="butt")
             whole.text(window[1] + 0.04, 1.17 * REACH, letter, fontsize=TYPE_PT - 1, va="center")
@@ -69,11 +70,12 @@ def errors(runs: list[Trajectory]) -> Figure:
                 axes.plot(run.time[rows], error, color=colour, linewidth=0.8 - 0.3 * (axes is rest))
             top = max(float(run.error[rows].max()), 0.01)
             axes.set(xlim=window, ylim=(-0.04 * top, 1.05 * top))
+        start.set_xticks([0, _START_S / 2, _START_S], ["0", f"{_START_S / 2:g}", f"{_START_S:g}"])
         rest.axvspan(*DISTURBED_S, color=_SHADE, linewidth=0, zorder=0)
         largest = float(run.error[run.time >= SETTLED_S].max())
         x = "time (s)" if run is runs[-1] else ""
         dress(start, x, "error (rad)", SIGMAS[run.case.sigma])
-        dress(rest, x, "", f"largest error after {SETTLED_S:g} s: {_angle(largest)}")
+        dress(rest, x, "", f"The largest error after {SETTLED_S:g} s is {_angle(largest)}")
     _key(figure, {f"0–{agent}": agent for agent in range(1, AGENTS)}, "edge", shaded=True)
     return figure
 
@@ -123,8 +125,8 @@ def _key(figure: Figure, agents: dict[str, int], title: str, shaded: bool) -> No
 
 
 def _outcome(run: Trajectory) -> str:
-    return f"largest spread after {SETTLED_S:g} s: {_angle(run.settled_spread)}"
+    return f"the largest spread after {SETTLED_S:g} s is {_angle(run.settled_spread.largest)}"
 
 
 def _angle(size: float) -> str:
-    return f"below {EXACT:g} rad" if size < EXACT else f"{size:.3g} rad"
+    return rf"below $10^{{{math.log10(EXACT):.0f}}}$ rad" if size < EXACT else f"{size:.3g} rad"

@@ -15,7 +15,7 @@ from phasetree.analysis.spread import Floats, centred
 from phasetree.errors import RunError
 from phasetree.paper.cases import AGENTS, DURATION_S, SETTLED_S, SIGMAS, Case
 from phasetree.paper.claims import Claim, Statement
-from phasetree.paper.generators import CLOSE, judge_spreads
+from phasetree.paper.generators import CLOSE, Spread, judge_spreads
 from phasetree.recording.reader import Recording
 from phasetree.workers import cores
 
@@ -38,8 +38,8 @@ class Trajectory:
     spread: Floats
 
     @property
-    def settled_spread(self) -> float:
-        return float(self.spread[self.time >= SETTLED_S].max())
+    def settled_spread(self) -> Spread:
+        return Spread.of(self.spread[self.time >= SETTLED_S])
 
 
 def place(folder: Path, case: Case, engine: str) -> Path:
@@ -94,7 +94,7 @@ def engine_claims(folder: Path, cases: Sequence[Case], engine: str) -> Iterator[
         yield judge_spreads(case.sigma, f"{engine} engine, {case.family.words}, star", [spread])
     for case in cases:
         # Generators that are out of sync amplify any difference, so those runs are not compared.
-        if trajectory(folder, case, "ideal").settled_spread >= CLOSE:
+        if trajectory(folder, case, "ideal").settled_spread.largest >= CLOSE:
             continue
         runs = {name: api.load(place(folder, case, name)) for name in ("ideal", engine)}
         (found,), _ = differences({name: run.recording for name, run in runs.items()}, SETTLED_S)

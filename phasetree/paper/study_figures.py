@@ -62,7 +62,7 @@ def opposite_phases(study: OppositeStudy) -> Figure:
     courses.set_yticks([0, math.pi / 2, math.pi], ["0", "π/2", "π"])
     times.set(xscale="log", ylim=(0, None))
     times.invert_xaxis()
-    dress(courses, "time (s)", "phase difference (rad)", "The hybrid curves coincide for all ε")
+    dress(courses, "time (s)", "phase difference (rad)", "The hybrid curves hardly depend on ε")
     dress(times, "ε (rad)", "time (s)", f"Time to come within {study.within:g} rad")
     keys.append(Line2D([], [], color="k", linewidth=0.5, label="predicted (hybrid: upper bound)"))
     legend(figure, handles=keys, loc="outside lower center", ncols=len(keys))
@@ -92,15 +92,15 @@ def sign_over_draws(draws: dict[Family, list[Draw]]) -> Figure:
         for row, tree in enumerate(TREES):
             runs = [draw.trees[tree] for draw in each]
             hold = np.array([run.kappa_hold for run in runs])
-            held, y = np.array([run.sign < EXACT for run in runs]), row + heights
+            held, y = np.array([run.sign.largest < EXACT for run in runs]), row + heights
             keys = [
-                axes.scatter(hold[held], y[held], 9, BLUE, lw=0, label="hold gain: sync is exact"),
+                axes.scatter(hold[held], y[held], 9, BLUE, lw=0, label="hold gain, exact sync"),
                 axes.scatter(hold[~held], y[~held], 9, RED, marker="x", lw=0.7,
-                             label="hold gain: it is not"),
+                             label="hold gain, no exact sync"),
                 axes.scatter([run.kappa_paper for run in runs], y, 9, "0.3", marker="|", lw=0.7,
                              label="the bound κ*"),
             ]  # fmt: skip
-            axes.text(1500, row, f"{held.sum()} of {count}", fontsize=TYPE_PT - 1, ha="center",
+            axes.text(2500, row, f"exact in\n{held.sum()} of {count}", fontsize=TYPE_PT - 1, ha="center",
                       va="center")  # fmt: skip
         paper = axes.axvline(KAPPA, color="k", linestyle="--", lw=0.8, label="κ = 576π/10")
         axes.set(xscale="log", ylim=(len(TREES) - 0.5, -0.5))
@@ -117,7 +117,8 @@ def stronger_lines(draws: dict[Family, list[Draw]]) -> Figure:
     panels = dict(zip(("first", "second"), figure.subplots(1, 2, sharey=True), strict=True))
     for family, each in draws.items():
         axes, style = panels[family.order], LINES[list(SIGNS).index(family.sign)]
-        least, median, most = np.quantile([draw.uncoupled for draw in each], [0, 0.5, 1], axis=0)
+        largest = [[spread.largest for spread in draw.uncoupled] for draw in each]
+        least, median, most = np.quantile(largest, [0, 0.5, 1], axis=0)
         axes.plot(STRENGTHS, median, marker="o", markersize=3, label=SIGNS[family.sign], **style)
         axes.fill_between(STRENGTHS, least, most, color=style["color"], alpha=0.18, linewidth=0)
     for order, axes in panels.items():

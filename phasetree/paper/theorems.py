@@ -182,12 +182,13 @@ def flow_claims(seed: int) -> list[Claim]:
     ]
 
 
-def arrival_over_bound(trial: Trial, later_s: ArrayLike) -> float:
-    """At κ = κ*: the time from which sync is exact to the end of `later_s`, as a share of T."""
+def at_the_bound(trial: Trial, later_s: ArrayLike) -> tuple[Block, float]:
+    """The solution at κ = κ*, until T and `later_s` after it; and its arrival, as a share of T."""
     kappa = trial.bounds.kappa_paper or math.nan
     promised_s = (trial.bounds.time_paper or math.nan) * trial.bounds.kappa / kappa
     times = np.union1d(np.linspace(0, promised_s, 201), promised_s + np.asarray(later_s))
-    return arrival(solve(replace(trial.system, kappa=kappa), times)) / promised_s
+    solution = solve(replace(trial.system, kappa=kappa), times)
+    return solution, arrival(solution) / promised_s
 
 
 def finite_time_claim(case: str, shares: list[float]) -> Claim:
@@ -200,5 +201,5 @@ def finite_time_claim(case: str, shares: list[float]) -> Claim:
 
 def finite_time_claims(seed: int) -> list[Claim]:
     trials = random_trials(seed, ("sign",), kappa=1, spread=1)
-    shares = [arrival_over_bound(trial, np.linspace(0, 5, 501)) for trial in trials]
+    shares = [at_the_bound(trial, np.linspace(0, 5, 501))[1] for trial in trials]
     return [finite_time_claim(_RANDOM, shares)]
