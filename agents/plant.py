@@ -122,9 +122,8 @@ class Grid(Plant):
         self._stiffness = sum(abs(gain) for _, gain, _ in self._lines)
         self._pulls: list[tuple[float, float, float]] = []
         self._disturbing = 0.0
-        self.step_s = 1 / max(
-            1 / LONGEST_STEP_S, self.fastest_rate(), abs(self._disturbance_rate), abs(self._chi)
-        )
+        forcing = max(abs(self._disturbance_rate), abs(self._chi))
+        self.step_s = 1 / max(1 / LONGEST_STEP_S, self.fastest_rate(), forcing)
 
     def fastest_rate(self) -> float:
         """A bound on how fast the generator answers a change of its own phase, in 1/s."""

@@ -46,7 +46,7 @@ def notes(resolved: Resolved) -> list[str]:
         "[links]": bool(scenario.links.model_dump(exclude_defaults=True) or scenario.link),
         "faults": bool(scenario.fault),
         "sensors": scenario.oscillators.sensor is not None,
-        "`compensate`": bool(getattr(scenario.coupling, "compensate", False)),
+        "`compensate`": resolved.coupling.compensate,
     }
     if ignored := [name for name, is_given in given.items() if is_given]:
         listed = " and ".join(filter(None, [", ".join(ignored[:-1]), ignored[-1]]))
@@ -73,6 +73,7 @@ def system_of(resolved: Resolved) -> System:
         kappa=coupling.kappa,
         delta=coupling.delta,
         q=coupling.q,
+        reference=coupling.reference,
     )
 
 

@@ -28,6 +28,7 @@ class Graph(NamedTuple):
     child: Integers
     way: Floats  # 1 where the child is the head, else −1
     roots: Integers
+    reference: int  # a root that takes no input, or −1. None of its edges is a chord.
 
 
 # On a level the two heights are equal, and on a step the two ends.

@@ -76,8 +76,12 @@ def sample(sigma: Sigma, m: Floats) -> Floats:
         raise InputError(f"σ cannot be evaluated: {error}") from error
 
 
-def fit_curve(spec: Mapping[str, Any], delta: float) -> Curve:
-    """Split σ's domain until a cubic fits each part, or the part is so narrow that it is a step."""
+def fit_curve(spec: Mapping[str, Any], delta: float, core: float = 0.0) -> Curve:
+    """Split σ's domain until a cubic fits each part, or the part is so narrow that it is a step.
+
+    If σ leaves 0 so steeply that no cubic fits it within ``core`` rad of 0, as a root does, that
+    rise becomes a step at 0. Solutions move by less than ``core``, and need no tiny steps there.
+    """
     reach, sigma = math.pi + delta, build_sigma(spec, delta)
     half = np.linspace(0.0, reach, _CELLS + 1)
     grid = np.unique(np.concatenate([half, -half, _corners(spec, reach)])) + 0.0
@@ -95,6 +99,9 @@ def fit_curve(spec: Mapping[str, Any], delta: float) -> Curve:
                 f"than {MAX_PIECES} smooth pieces"
             )
         cubics, fits = _fit(sigma, low, high, scale)
+        steep = ~fits & (low * high == 0.0) & (high - low < core)
+        cubics[steep] = np.outer(sample(sigma, (low + high)[steep]), [1.0, 0.0, 0.0, 0.0])
+        fits |= steep
         kept.append((low[fits], cubics[fits]))
         low, high = low[~fits], high[~fits]
         middle = (low + high) / 2

@@ -57,7 +57,7 @@ def _solve_forest(graph: Graph, law: Law, nodes: Nodes, edges: Edges, h: float, 
         mass[parent] += share * mass[child]
         load[parent] += (1 - share) * taken + share * (load[child] - mass[child] * closing)
     for root in graph.roots:
-        x[root] = load[root] / mass[root]
+        x[root] = h * nodes.omega[root] if root == graph.reference else load[root] / mass[root]
     settled, per_a = True, 1 / a if a else 0.0
     slack = 1e-12 * law.stairs[len(law.stairs) - 1].top
     for e in range(forest):

@@ -35,7 +35,7 @@ _UFUNCS: dict[str, Callable[..., Any]] = {
 }
 
 
-def pack_graph(count: int, pairs: Integers) -> tuple[Graph, Integers]:
+def pack_graph(count: int, pairs: Integers, reference: int | None) -> tuple[Graph, Integers]:
     """The graph in the solver's order, and the user's index of each edge in that order."""
     ends = pairs.ravel()
     by_node = np.argsort(ends, kind="stable")
@@ -44,7 +44,7 @@ def pack_graph(count: int, pairs: Integers) -> tuple[Graph, Integers]:
     seen = bytearray(count)
     forest: list[int] = []
     children: list[int] = []
-    for root in range(count):
+    for root in (reference or 0, *range(count)):
         queue = [] if seen[root] else [root]
         seen[root] = True
         for node in queue:
@@ -63,6 +63,7 @@ def pack_graph(count: int, pairs: Integers) -> tuple[Graph, Integers]:
         child=child,
         way=np.where(pairs[tree, 1] == child, 1.0, -1.0),
         roots=np.setdiff1d(np.arange(count), child),
+        reference=-1 if reference is None else reference,
     )
     return graph, order
 

@@ -30,12 +30,13 @@ class Solver:
     """A solution that starts at t = 0 and is carried on by `advance`."""
 
     def __init__(self, system: System, accuracy: Accuracy | None = None) -> None:
+        accuracy = accuracy or Accuracy()
         theta = np.array(system.theta, np.float64)
         pairs = np.array(system.edges, np.int64).reshape(-1, 2)
-        curve = fit_curve(system.sigma, system.delta)
+        curve = fit_curve(system.sigma, system.delta, core=accuracy.tolerance)
         if np.abs(theta).max() > curve.reach:
             raise InputError("an initial phase lies outside [−π−δ, π+δ]")
-        self._graph, self._order = packing.pack_graph(len(theta), pairs)
+        self._graph, self._order = packing.pack_graph(len(theta), pairs, system.reference)
         self._place = np.argsort(self._order)
         self._law = packing.pack_law(curve, system.kappa)
         self._plants = packing.pack_plants(system.plants)
@@ -48,7 +49,7 @@ class Solver:
         self._failure: BaseException | None = None
         self._ask = ctypes.CFUNCTYPE(None)(self._answer)
         self._progress = (0, 0.0)
-        self._set_accuracy(accuracy or Accuracy(), float(np.abs(curve.cubics[:, 0]).max()))
+        self._set_accuracy(accuracy, float(np.abs(curve.cubics[:, 0]).max()))
         if not isinstance(system.plants, np.ndarray):
             self._set_plants(system.plants)
         self._start(theta, system.q)
@@ -180,12 +181,13 @@ class Solver:
         tried, since = attempts - self._progress[0], self._progress[1]
         # A transient under a huge gain takes short steps too, but only so many.
         transient = 4000 * max(1.0, TOLERANCE / self._control["tolerance"]) ** 0.25
+        transient *= 1 if self._plants.kind == arrays.CALLBACK else 50  # those steps are cheap
         if tried > transient + 100 * len(self._order) * len(self._law.stairs):
             if t - since < tried * _STALL_STEP_S and not self.min_step:
                 raise RunError(
-                    f"{stopped}: its last {tried} steps covered {t - since:.3g} s. Either ω is "
-                    "huge, or it steps with θ and the solution chatters there; for that, set "
-                    "ideal.step or ideal.min_step"
+                    f"{stopped}: its last {tried} steps covered {t - since:.3g} s. Either a "
+                    "rate is huge, or the solution chatters, as where ω steps with θ. To go on "
+                    "with less accuracy, set ideal.step or ideal.min_step"
                 )
             self._progress = (attempts, t)
 

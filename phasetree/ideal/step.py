@@ -38,7 +38,7 @@ def try_step(
     """
     t, tolerance = control.t, control.tolerance
     disturbed = control.disturbed_from < t + h / 2 < control.disturbed_until
-    _begin(law, nodes, edges)
+    _begin(law, nodes, edges, must)
     switch_error, switch, row = 0.0, False, int(1.0)  # a literal would compile its callees twice
     while row <= ROWS:
         _begin_row(nodes, edges)
@@ -114,7 +114,7 @@ def _plant_rates(
 
 
 @kernel
-def _begin(law: Law, nodes: Nodes, edges: Edges) -> None:
+def _begin(law: Law, nodes: Nodes, edges: Edges, must: bool) -> None:
     """Clear the sums, and choose the slope with which each edge is implicit for this step."""
     for i in range(len(nodes.x)):
         nodes.change[i] = nodes.state_change[i] = nodes.error[i] = nodes.state_error[i] = 0.0
@@ -122,14 +122,12 @@ def _begin(law: Law, nodes: Nodes, edges: Edges) -> None:
     for e in range(len(edges.m)):
         edges.m_change[e] = edges.sigma_end[e] = 0.0
         edges.rest_start[e], slope = rest_of_sigma(law, edges, e, edges.m[e])
-        # Where σ flattens, its tangent would carry m past 0 and its chord cannot. Any slope gives
-        # the same order.
-        chord = (
-            (edges.rest_start[e] - law.rest_at_zero) / edges.m[e]
-            if abs(edges.m[e]) > 1e-12
-            else slope
-        )
-        edges.slope[e] = max(0.0, chord if chord > 1.5 * slope else slope)
+        # Any slope gives the same order. Where σ flattens, its tangent can carry m past 0 and its
+        # chord cannot, which matters in a step that no error will shorten.
+        if must and abs(edges.m[e]) > 1e-12:
+            chord = (edges.rest_start[e] - law.rest_at_zero) / edges.m[e]
+            slope = chord if chord > 1.5 * slope else slope
+        edges.slope[e] = max(0.0, slope)
 
 
 @kernel

@@ -24,6 +24,7 @@ class System:
     kappa: float
     delta: float = math.pi / 4
     q: ArrayLike | None = None  # None: the nearest
+    reference: int | None = None  # an oscillator that pulls on others and is not pulled
 
 
 @dataclass(frozen=True)

@@ -137,6 +137,7 @@ class _Physical:
     power: list[float] | None = None
     angles: list[float] | None = None
     pulls: dict[Edge, tuple[float, float]] | None = None
+    all_pairs: bool = False
 
 
 def resolve_generators(
@@ -192,7 +193,7 @@ def resolve_generators(
     explicit = {key: _shortest(column) for key, column in values.items()} | {
         "disturbance_window": window,
         "disturbance_rate": rate,
-        "physical": "all" if keys.physical == "all" else network.named(physical.lines),
+        "physical": "all" if physical.all_pairs else network.named(physical.lines),
         "physical_sign": sign,
         "line_gain": [_shortest(pair) for pair in gains] or 0.0,
         "line_shift": [_shortest(pair) for pair in shifts] or 0.0,
@@ -216,7 +217,7 @@ def _physical(keys: GeneratorKeys, network: Network, notes: list[str]) -> _Physi
             + '. Try "links"' * (choice == "all")
         )
     if choice == "all":
-        return _Physical(list(itertools.combinations(range(len(network)), 2)))
+        return _Physical(list(itertools.combinations(range(len(network)), 2)), all_pairs=True)
     if choice == "links":
         return _Physical(network.links, source)
     if isinstance(choice, list):

@@ -161,3 +161,30 @@ def test_jumps_that_are_due_at_the_start_go_edge_first():
     assert run.jumps[["time", "kind", "index"]].tolist() == [(0, EDGE_JUMP, 0), (0, WRAP, 1)]
     assert run.theta[0] == pytest.approx([-1, reach - math.tau])
     assert run.q.tolist() == [[0]]
+
+
+@pytest.mark.parametrize(
+    ("sigma", "edges", "lead"),
+    [
+        (RAMP, [(0, 1), (1, 2)], [0.4, 0.3, 0]),
+        (RAMP, [(0, 1), (1, 2), (2, 0)], [0.4 / 3, 0.5 / 3, 0]),
+        (SIGN, [(0, 1), (1, 2), (2, 0)], [0, 0, 0]),
+    ],
+)
+def test_a_reference_pulls_and_is_not_pulled(sigma, edges, lead):
+    system = System([1, -1, 0], edges, np.array([1.1, 2.1, 0.1]), sigma, kappa=10, reference=2)
+    assert solve(system, [10.0]).theta[0] == pytest.approx(np.add(lead, 1), abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("sigma", "rest"),
+    [
+        ({"kind": "expression", "expression": "tanh(1e4*m)"}, math.atanh(0.95) / 1e4),
+        ({"kind": "power", "exponent": 0.1}, 0.95**10),
+    ],
+    ids=["tanh", "root"],
+)
+def test_a_steep_sigma_under_a_high_gain_settles_where_it_carries_the_load(sigma, rest):
+    edges, omega = [(0, 1), (1, 2)], np.array([-950.0, 949.9, 0.1])
+    run = solve(System([0.0, 1.0, 2.0], edges, omega, sigma, kappa=1000), [1.0])
+    assert mismatches(edges, run.theta, run.q)[0] == pytest.approx([rest, 0], abs=2e-8)
