@@ -39,7 +39,6 @@ class Impairment:
     trace_times_ns: Sequence[int] = ()
     trace_delays_ns: Sequence[int] = ()
     trace_length_ns: int = 0
-    trace_offset_ns: int = 0  # where in the trace this direction is at time 0
     cut: bool = False
 
     @property
@@ -115,8 +114,7 @@ class Channel:
             return LOST
         delay_ns = link.delay_ns
         if link.trace_delays_ns:
-            place_ns = (now_ns + link.trace_offset_ns) % link.trace_length_ns
-            row = bisect_right(link.trace_times_ns, place_ns) - 1
+            row = bisect_right(link.trace_times_ns, now_ns % link.trace_length_ns) - 1
             if link.trace_delays_ns[row] == LOST:
                 return LOST
             delay_ns += link.trace_delays_ns[row]

@@ -17,8 +17,9 @@ from agents.message import NOBODY
 from agents.peer import Key, Peer
 from agents.timebase import NEVER_NS
 
-# How long an offer over a new edge waits for the same offer to come over an edge in use.
-GRACE_ROUND_TRIPS = 1.5
+# How long an offer over a new edge waits for the same offer to come over an edge in use. Any
+# longer, and a complete network would take more than three round trips to repair.
+GRACE_ROUND_TRIPS = 1
 
 
 class GivenTree:
@@ -107,7 +108,7 @@ class ElectedTree:
             self._adopt(min(kept, key=self._merit))
         if offers := self._offers(usable):
             best = min(offers, key=self._merit)
-            grace_ns = int(GRACE_ROUND_TRIPS * best.round_trip_ns) if self._settled(best) else 0
+            grace_ns = GRACE_ROUND_TRIPS * best.round_trip_ns if self._settled(best) else 0
             self._patience_ns = min(self._patience_ns, now_ns + grace_ns)
             if now_ns < self._patience_ns:
                 return
