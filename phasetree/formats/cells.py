@@ -19,6 +19,7 @@ _WORDS = re.compile(r'"([^"]*+)"(?!\S)|(\S+)')
 _WIDE_GAP = re.compile(r"\s{2,}")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d++,\d++(?:[eE][+-]?\d++)?[a-z%]*+")
 _UNIT = re.compile(r"[(\[][^\s()\[\]]{1,7}[)\]]|[mµμun]?s|%")
+_SUMMARY = re.compile(r"(?i)((grand )?total|summe|sum|mean|average|avg|median|min|max|stdev):?")
 _DATE = re.compile(r"\d{1,4}[-./]\d\d?[-./]\d{1,4}")
 _TWO_WORD_CELL = re.compile(r"[s%(\[:]")
 _NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
@@ -64,6 +65,12 @@ class Table:
             f"{name} {unit.strip('-')}".strip() for name, unit in zip(header, units, strict=False)
         ]
 
+    def drop_summary(self, notes: list[str]) -> None:
+        """Drop the rows of totals and means that a spreadsheet has at its foot."""
+        while self.rows and _SUMMARY.fullmatch(self.rows[-1][0]):
+            notes.append(f"Skipped line {self.lines.pop()}, a summary.")
+            self.rows.pop()
+
     def trim_margin(self) -> None:
         """Drop the empty columns on the left."""
         margin = limits.CELLS
@@ -107,7 +114,7 @@ def split(text: str, notes: list[str]) -> Table:
     delimiter = declared[1] if declared else _delimiter(sample)
     if delimiter.strip(" ") and text.count(delimiter) > limits.CELLS:
         raise too_many_cells()
-    table = Table(_NAMES[delimiter], spaced=delimiter == " ", decimal_comma=delimiter != ",")
+    table = Table(_NAMES[delimiter], spaced=delimiter == " ", decimal_comma=delimiter == ";")
     table.unterminated = bool(kept) and kept[-1][0] == len(lines)
     table.remark = _cells(remark[:20_000], delimiter)
     for number, row in _rows(kept, delimiter):

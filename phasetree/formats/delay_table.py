@@ -27,7 +27,6 @@ _DERIVED = re.compile(r"min|max|std|dev|var|jitter")
 _TIME = re.compile(r"time|date|^t(s|ms|us|ns)?$|^zeit|^epoch|^elapsed")
 _SEQUENCE = re.compile(r"(icmp)?seq(uence)?(no|nr|num|number)?")
 _LOSS = re.compile(r"(is|packet)?(lost|loss|dropped|timeout)")
-_SUMMARY = re.compile(r"(grand)?total|sum(me)?|mean|average|avg|median|min|max|std(ev)?|count")
 _LOST = re.compile(r"lost|loss|time[d ]*out|request timed out\.?|drop(ped)?|fail(ed)?|inf|\*|x")
 
 
@@ -63,9 +62,14 @@ def parse(
         notes.append(f"Dropped line {table.lines.pop()}, which is cut off.")
         table.rows.pop()
     for line, row in zip(table.lines, table.rows, strict=True):
-        shifted = len(row) > len(header) if table.kind == "commas" else False
-        if header and (shifted or (table.spaced and len(row) > len(header))):
-            raise InputError(f"line {line} has more cells than the header, so its delay is unclear")
+        # With spaces between cells, an empty one shifts the rest.
+        more = len(row) > len(header) and (table.spaced or table.kind == "commas")
+        fewer = table.spaced and at < len(row) < len(header) and width > 2
+        if header and (more or fewer):
+            raise InputError(
+                f"line {line} has {'more' if more else 'fewer'} cells than the header, so its "
+                "delay is unclear"
+            )
 
     unit = unit_named(unit, SECONDS) or unit_in(name, SECONDS) or _unit_column(table, header)
     rtts = _delays(table, at, name, unit)
@@ -123,9 +127,8 @@ def _take_header(table: Table, column: str | int | None, notes: list[str]) -> Ro
     if at:
         notes.append(f"Skipped {counted(at, 'line')} of title.")
     kept = [pair for pair in zip(table.lines, table.rows, strict=True) if pair[1] != header]
-    while kept and _SUMMARY.fullmatch(folded(kept[-1][1][0])):
-        notes.append(f"Skipped line {kept.pop()[0]}, a summary.")
     table.lines, table.rows = [line for line, _ in kept], [row for _, row in kept]
+    table.drop_summary(notes)
     return table.take_units(header)
 
 

@@ -19,6 +19,8 @@ _IDS = ("id", "nodeid", "node", "agent", "bus", "busi", "vertex", "name")
 
 def add_to(network: NetworkFile, table: Table) -> None:
     """Rows name nodes by id or by a unique label. One that no link names becomes a lone node."""
+    if table.rows and clean(table.rows[-1][0]) not in {*network.names, *network.labels} - {""}:
+        table.drop_summary(network.notes)
     wide = [at for at, row in enumerate(table.rows[:20]) if sum(map(bool, row)) > 1] or [0]
     top = next(
         (at for at in wide if table.rows and {*map(folded, table.rows[at])} & {*_IDS}), wide[0]

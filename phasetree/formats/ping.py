@@ -33,7 +33,7 @@ _SENTENCE_END = re.compile(r"[^\d\s.] ?[.。]$")
 _SIGN = re.compile(
     r"icmp_[sr]eq[= ]\d| seq=\d|\bTTL=\d|^PING6?[ (].*bytes|^Pinging |packets transmitted"
     r"|: [^\s=<]{1,12} ?[=<] ?\d+ ?(?:ms|мс)|\s=\s\d+.{1,30}\s=\s\d+.{1,40}\s=\s\d+\s+\(\d+%"
-    r"|Request timed out",
+    r"|^Request timed out",
     re.MULTILINE | re.IGNORECASE,
 )
 _WRAP = 2**16

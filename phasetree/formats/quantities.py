@@ -82,17 +82,21 @@ def thousands_mark(values: Iterable[object], decimal_comma: bool) -> str:
     """The mark that groups thousands in a column's values such as `1,234`, or "" if none does.
 
     The column's other values settle it. If they do not, a point is a decimal point, and a comma is
-    a decimal comma only where the table's semicolons say so.
+    a decimal comma where the table's semicolons say so, or where all of several values have one.
     """
-    doubtful: dict[str, str] = {}
+    doubtful: dict[str, list[str]] = {}
     decimal: set[str] = set()
+    whole = False
     for value in values:
-        if not isinstance(value, str) or not (found := _MARKED.match(value)):
+        if not isinstance(value, str):
+            continue
+        if not (found := _MARKED.match(value)):
+            whole = whole or value[:1].isdigit()
             continue
         digits = found[0]
         mark = "," if digits.rfind(",") > digits.rfind(".") else "."
         if _EITHER.fullmatch(digits):
-            doubtful.setdefault(mark, value)
+            doubtful.setdefault(mark, []).append(digits)
         elif digits.count(mark) == 1:
             decimal.add(mark)
         elif _GROUPED.fullmatch(digits):
@@ -100,11 +104,19 @@ def thousands_mark(values: Iterable[object], decimal_comma: bool) -> str:
     for mark in doubtful:
         if decimal == {_OTHER_MARK[mark]}:
             return mark
-    if "," in doubtful and "," not in decimal and (not decimal_comma or "." in doubtful):
-        raise InputError(
-            f"{quoted(doubtful[','])} may have a decimal comma or a thousands separator: "
-            "write it with a decimal point, or with no separator"
-        )
+    for mark in sorted(doubtful.keys() - decimal):
+        if mark == ",":
+            clear = len(doubtful) == 1 and (
+                decimal_comma or (len(doubtful[mark]) > 2 and not whole)
+            )
+            unclear = [] if clear else doubtful[mark]
+        else:  # whoever writes 40 beside 1.200, between semicolons, may well mean 1200
+            unclear = [d for d in doubtful[mark] if decimal_comma and whole and d.endswith("0")]
+        if unclear:
+            raise InputError(
+                f"{quoted(unclear[0])} may have a decimal mark or a thousands separator: write it "
+                "with fewer or more decimals, or with no separator"
+            )
     return ""
 
 

@@ -162,7 +162,7 @@ def test_columns_give_delay_and_loss(network, text):
     [
         ("5", "time", "no unit: set `unit`"),
         ("5 km", "time", 'is in "km"'),
-        ('"1,200 ms"', "time", "decimal comma or a thousands separator"),
+        ('"1,200 ms"', "time", "decimal mark or a thousands separator"),
         ("-5ms", "time", "negative"),
         ("5", "share", 'unit = "%"'),
         ("slow", "time", "not a number"),
@@ -173,8 +173,23 @@ def test_a_doubtful_value_is_refused(network, cell, kind, cause):
         edge_values(network(f"from,to,v\na,b,{cell}\n"), "v", kind)
 
 
+def test_three_digits_after_a_mark(network):
+    def read(delimiter, *cells):
+        rows = [("from", "to", "v"), *(("hub", str(n), cell) for n, cell in enumerate(cells))]
+        return edge_values(network("\n".join(map(delimiter.join, rows))), "v", "number")
+
+    assert read(";", "1,200", "40") == read("\t", "1.200", "40") == [1.2, 40]
+    assert read("\t", "1,200", "2,500", "3,000") == [1.2, 2.5, 3]
+    for delimiter, cell in [("\t", "1,200"), (";", "1.200")]:
+        with pytest.raises(InputError, match="thousands separator"):
+            read(delimiter, cell, "40")
+
+
 def test_a_table_of_nodes(network, saved):
-    nodes = saved("Sites\nID;Label;Lat;Lon;omega\n2;Pisa;43,7;10,4;-0,5\n1;Rome;;;1\n9;;;;0\n", "n")
+    nodes = saved(
+        "Sites\nID;Label;Lat;Lon;omega\n2;Pisa;43,7;10,4;-0,5\n1;Rome;;;1\n9;;;;0\nTotal;;;;0,5",
+        "n",
+    )
     found = network("1 2\n", nodes=nodes)
     assert (found.names, found.labels) == (["1", "2", "9"], ["Rome", "Pisa", ""])
     assert found.coordinates == [None, (43.7, 10.4), None]

@@ -187,6 +187,7 @@ def test_a_time_column_paces_the_probes(trace, times):
     [
         ("rtt_ms\n1\nslow\n", 'line 3, "rtt_ms": "slow"'),
         ("rtt_s\n86400\n", "is the unit right"),
+        ("t rtt_ms cell\n1 2 5\n2 5\n", "fewer cells than the header"),
         ("t,rtt_ms\n1,2,5\n", "more cells than the header"),
         (LINUX + reply(1, 10) + reply(999_999_999, 10), "too many probes"),
     ],
