@@ -33,7 +33,8 @@ _LOST = re.compile(r"lost|loss|time[d ]*out|request timed out\.?|drop(ped)?|fail
 def is_one(table: Table) -> bool:
     """Whether a table lists probes. An edge list with delays has two ends, and no time or count."""
     if (at := _header_at(table, None)) is None:
-        return False
+        first = [row for row in table.rows[:5] if not named_ends(row)]
+        return any(_SEQUENCE.fullmatch(folded(cell)) for row in first for cell in row)
     keys = [key for cell in table.rows[at] if not _DELAY.search(key := folded(cell))]
     if len(keys) == len(table.rows[at]) or len(table.rows[at]) < len(table.rows[-1]):
         return False  # a title

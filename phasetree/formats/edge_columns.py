@@ -46,6 +46,7 @@ _WEAK_ENDS = (("1", "2"), ("a", "b"), ("u", "v"), ("i", "j"), ("f", "t"), ("0", 
 _LINK_IDS = re.compile(r"(link|edge|line|branch|row)?(id|no|nr|number|index|name|key)?|unnamed0")
 _OF_NODES = ("label", "name", "lat", "latitude", "lon", "longitude", "omega", "phase")
 _WHOLE = re.compile(r"[+-]?\d{1,18}")
+_ARROW = re.compile(r"<?[-=–—→↔]++>?")
 _TITLE_ROWS = 20
 _PLAIN = ("col", "v", "x", "field")  # how programs name columns that they know nothing about
 
@@ -75,52 +76,75 @@ def find_header(
         for at, row in enumerate(rows[:_TITLE_ROWS]):
             if wanted <= set(map(folded, row)) if wanted else named_ends(row):
                 return at, True
-    later = rows[min(_TITLE_ROWS, len(rows) // 2) :][:1000]
-    usual = sorted(map(len, later))[len(later) // 2]
-    numeric = [
-        column
-        for column in range(min(usual, 100))
-        if _mostly_numbers([row[column] for row in later if column < len(row)])
-    ]
-
-    def is_text(row: Row) -> bool:
-        cells = [row[at] for at in numeric if at < len(row) and not is_missing(row[at])]
-        return bool(cells) and all(quantity(cell) is None for cell in cells)
-
-    def is_title(at: int) -> bool:
-        row = rows[at]
-        if sum(map(bool, row)) < 2:
-            return True
-        if is_text(row) or (
-            len(row) != usual and numeric and quantity(row[0]) is None and 0 in numeric
-        ):
-            # A header may end in columns that are empty, unless spaces part the cells.
-            fits = len(row) == usual or (len(row) > usual and not table.spaced)
-            return not fits or is_text(rows[at + 1])
-        return False
-
+    body = _Body(table)
     title = 0
-    while title < min(_TITLE_ROWS, len(rows) - 1) and is_title(title):
+    while title < min(_TITLE_ROWS, len(rows) - 1) and body.is_title(title):
         title += 1
     if header is not None or wanted:
         return title, bool(header or wanted)
-    first, rest = rows[title], rows[title + 1 :]
-    if not rest:
-        return title, False
-    if is_text(first) or first == ["", *map(str, range(max(2, len(first) - 1)))]:  # pandas
-        return title, True
-    names = {clean(cell) for cell in first[:3] if cell and quantity(cell) is None}
-    if len(names) < 2 or any(clean(cell) in names for row in rest for cell in row[:2]):
-        return title, False
-    if any(quantity(first[at]) for at in numeric if at < len(first)):
-        return title, False
-    if (ends := named_ends(first, weak=True)) and not _like(first[ends[0]], rest[0]):
-        return title, True
-    if all(_like(name, rest[0]) for name in names):
-        return title, False
-    raise InputError(
-        f"the first row ({listed(first)}) may be a header or a link: set `header` to true or false"
-    )
+    return title, title + 1 < len(rows) and body.is_header(title)
+
+
+class _Body:
+    """What a table's later rows are like, to hold its first rows against."""
+
+    def __init__(self, table: Table) -> None:
+        self._table, self._rows = table, table.rows
+        later = self._rows[min(_TITLE_ROWS, len(self._rows) // 2) :][:1000]
+        self._width = sorted(map(len, later))[len(later) // 2]
+        self._numeric = [
+            column
+            for column in range(min(self._width, 100))
+            if _mostly_numbers([row[column] for row in later if column < len(row)])
+        ]
+
+    def is_title(self, at: int) -> bool:
+        row, lines = self._rows[at], self._table.lines[at : at + 3]
+        if sum(map(bool, row)) < 2:
+            return True
+        if self._has_words_for_numbers(row):
+            # A header may end in columns that are empty, unless spaces part the cells.
+            fits = len(row) == self._width or (len(row) > self._width and not self._table.spaced)
+            return not fits or self._has_words_for_numbers(self._rows[at + 1])
+        set_apart = len(lines) == 3 and lines[0] + 1 < lines[1] == lines[2] - 1
+        other_width = len(row) != self._width and (self._table.spaced or 0 in self._numeric)
+        if not (set_apart or other_width) or quantity(row[0]):
+            return False
+        return not _like(row[0], self._rows[at + 1]) and self._is_stranger(at)
+
+    def is_header(self, at: int) -> bool:
+        first, second = self._rows[at : at + 2]
+        from_pandas = ["", *map(str, range(max(2, len(first) - 1)))]
+        if self._has_words_for_numbers(first) or first == from_pandas:
+            return True
+        if not self._is_stranger(at):
+            return False
+        names = self._names(first)
+        if not (self._numeric[:2] == [0, 1] and quantity(first[0]) is None):
+            if len(names) < 2 or any(quantity(first[n]) for n in self._numeric if n < len(first)):
+                return False
+            if (ends := named_ends(first, weak=True)) and not _like(first[ends[0]], second):
+                return True
+            if all(_like(name, second) for name in names):
+                return False
+        raise InputError(
+            f"the first row ({listed(first)}) may be a heading or a link: set `header` to true "
+            "or false"
+        )
+
+    def _has_words_for_numbers(self, row: Row) -> bool:
+        cells = [row[at] for at in self._numeric if at < len(row) and not is_missing(row[at])]
+        return bool(cells) and all(quantity(cell) is None for cell in cells)
+
+    def _names(self, row: Row) -> set[str]:
+        words = (cell for cell in row[:3] if not _ARROW.fullmatch(cell))
+        return {clean(cell) for cell in words if cell and quantity(cell) is None}
+
+    def _is_stranger(self, at: int) -> bool:
+        """Whether a row has names, and no later row has any of them as an end."""
+        names = self._names(self._rows[at])
+        later = (cell for row in self._rows[at + 1 :] for cell in row[:2])
+        return bool(names) and not any(clean(cell) in names for cell in later)
 
 
 def _like(name: str, row: Row) -> bool:
@@ -156,6 +180,8 @@ def find_ends(header: Row, rows: list[Row], notes: list[str]) -> tuple[int, int]
     width = max(map(len, rows))
     if width < 2:
         raise InputError("a link needs two columns, and this table has one")
+    if all(len(row) > 2 and _ARROW.fullmatch(row[1]) for row in rows):
+        return 0, 2
     if width > 2 and abs(width - len(rows)) <= 3:
         _refuse_damaged_matrix(header, rows, width)
     if (ends := named_ends(header, weak=True)) and not folded(header[ends[0]]).startswith(_PLAIN):

@@ -38,6 +38,11 @@ def from_table(
         names = ["", *names]  # R and pandas leave the column of row numbers unnamed
 
     width = max(len(names), *map(len, table.rows))
+    if columns is None and table.spaced and not names and _lists_neighbours(table.rows):
+        raise InputError(
+            "the rows differ in length, as in a list of each node's neighbours: write one link "
+            "on each row, or set `columns = [1, 2]` if the other cells are values"
+        )
     if columns is None:
         a, b = find_ends(names, table.rows, notes)
     else:
@@ -72,6 +77,11 @@ def _take_dictionaries(table: Table) -> dict[int, dict[str, Value]]:
         found[line] = {clean(key): text or plain for key, text, plain in entries}
         del row[2:]
     return found
+
+
+def _lists_neighbours(rows: list[Row]) -> bool:
+    widths = set(map(len, rows))
+    return len(widths) > 2 or (len(widths) > 1 and all(row[0].endswith(":") for row in rows))
 
 
 def _attribute_names(header: Row, width: int, ends: tuple[int, int]) -> dict[int, str]:
