@@ -14,7 +14,7 @@ _FILE = "A network or a latency trace to build on. With none, a small ring."
 
 
 def command(
-    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help=_FILE)] = None,
+    file: Annotated[Path | None, typer.Argument(metavar="FILE", help=_FILE)] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Where to write. [default: scenario.toml]")
     ] = None,
@@ -49,5 +49,6 @@ def command(
             "the scenario starts them in sync and shows whether they stay so."
         )
     found = {"out": str(out), "agents": len(network), "links": len(network.links), "notes": notes}
-    lines = [*notes, f"Wrote {out}. Next: phasetree run {shlex.quote(str(out))}"]
+    engine = " --engine virtual" if made.too_many_for_live else ""
+    lines = [*notes, f"Wrote {out}. Next: phasetree run {shlex.quote(str(out))}{engine}"]
     common.show(found, lines, as_json)

@@ -120,7 +120,7 @@ def _line_of(text: str, complaint: str) -> str:
         return ""
     hint = (
         '\nText needs straight quotes, as in delay = "20ms".'
-        if "value" in complaint.lower() or "newline" in complaint
+        if complaint.startswith(("Invalid value", "Expected newline"))
         else ""
     )
     if "\\" in lines[int(number) - 1]:

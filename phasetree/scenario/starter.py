@@ -36,6 +36,7 @@ class Starter(NamedTuple):
     text: str
     resolved: Resolved
     settling_s: float  # about how long the phases need to meet
+    too_many_for_live: bool  # for one core, even at the lowest rate
 
 
 def starter(file: Path | None, folder: Path, changes: Mapping[str, Any]) -> Starter:
@@ -68,7 +69,8 @@ def starter(file: Path | None, folder: Path, changes: Mapping[str, Any]) -> Star
         "kappa": kappa,
         "omega": _two_figures(min(1.0, kappa * _TOLERANCE / 3 / _spread_per_omega(resolved))),
     }
-    return Starter(_text(_relative(keys, folder), values, network, too_slow), resolved, settling_s)
+    text = _text(_relative(keys, folder), values, network, too_slow)
+    return Starter(text, resolved, settling_s, rate * load > TICKS_PER_CORE_SECOND)
 
 
 def _kind(file: Path | None, changes: Mapping[str, Any]) -> str:
