@@ -33,6 +33,10 @@ class Board:
         self.slots[END] = min(end_ns, self.slots[END])
         self.slots[NOTICES] += 1
 
+    def move_origin(self, origin_ns: int) -> None:
+        self.slots[ORIGIN] = origin_ns
+        self.slots[NOTICES] += 1
+
     def new_faults(self) -> list[Fault]:
         """Those that this process has not read yet."""
         return [Fault(*frame) for frame in self._reader.frames()]

@@ -18,7 +18,8 @@ from agents.journal import FOLDER, SUFFIX, JournalWriter
 from agents.loop import TickLoop, TransportOutlet
 from agents.node import Node
 from agents.physical import PhysicalLayer
-from agents.transports import transport_class
+from agents.stand_in import StandIn
+from agents.transports import TransportError, transport_class
 
 CRASHED, BAD_INPUT, DISK_FULL = 1, 2, 4  # exit statuses
 DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -36,6 +37,7 @@ class Surroundings:
     layer: PhysicalLayer | None
     slowdown: float
     launcher: int
+    externals: Mapping[int, Mapping[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,8 @@ def live(
         _run(config, incarnation, start_ns, around, barriers)
     except ExpressionError as error:
         status, reason = BAD_INPUT, str(error)
+    except TransportError as error:
+        status, reason = CRASHED, str(error)
     except BaseException as error:
         full = isinstance(error, OSError) and error.errno in DISK_ERRORS
         status, reason = DISK_FULL if full else CRASHED, traceback.format_exc()
@@ -94,7 +98,11 @@ def _run(
     os.setpgid(0, 0)
     transport = transport_class(around.transport)(around.transport, config.index)
     journal = JournalWriter(around.folder / FOLDER / f"{config.index}-{incarnation}{SUFFIX}")
-    node = Node(config, incarnation, start_ns, TransportOutlet(transport), around.layer)
+    outlet = TransportOutlet(transport)
+    if outside := around.externals.get(config.index):
+        node: Node = StandIn(config, incarnation, start_ns, outlet, outside)
+    else:
+        node = Node(config, incarnation, start_ns, outlet, around.layer)
     receivers = [peer.index for peer in node.agent.active]
     if barriers is None:
         transport.connect(receivers)
@@ -103,7 +111,8 @@ def _run(
         transport.connect(receivers)
         awaited = [index for index in receivers if index in barriers.starters]
         if missing := transport.wait_connected(awaited, barriers.timeout_s):
-            raise TimeoutError(f"no connection to the agents at positions {missing}")
+            where = [around.transport["addresses"][index] for index in missing[:3]]
+            raise TransportError(f"it cannot reach its neighbours at {', '.join(where)}")
         barriers.meet(config.index, barriers.connected)
         os.close(barriers.arrive)
         if not around.board.slots[ORIGIN]:

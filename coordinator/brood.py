@@ -37,21 +37,26 @@ class Brood:
         self._agents: dict[int, int] = {}  # by pid
         self._gates: list[int] = []
 
-    def gather(self, starters: Sequence[int], called_off: Callable[[], bool]) -> None:
-        """Fork these agents, and return once all are connected and wait for `release`."""
-        timeout_s = start_timeout_s(len(starters))
-        deadline = time.monotonic() + timeout_s
+    def gather(
+        self, starters: Sequence[int], everywhere: Sequence[int], called_off: Callable[[], bool]
+    ) -> None:
+        """Fork these agents, and return once all are connected and wait for `release`.
+
+        `everywhere` has the starters of the other hosts too.
+        """
+        timeout_s = start_timeout_s(len(everywhere))
         (arrivals, arrive), (bound, gate_1), (connected, gate_2) = os.pipe(), os.pipe(), os.pipe()
         self._gates = [gate_1, gate_2]
-        barriers = Barriers(arrive, bound, connected, frozenset(starters), timeout_s)
+        # An agent gives up first, since it can say what it was waiting for.
+        barriers = Barriers(arrive, bound, connected, frozenset(everywhere), timeout_s - 2)
         try:
             for agent in starters:
                 if called_off():
                     return
                 self.spawn(agent, 0, 0, barriers)
-            self._await(starters, arrivals, deadline, "opened its socket", called_off)
+            self._await(starters, arrivals, timeout_s, "opened its socket", called_off)
             os.close(self._gates.pop(0))
-            self._await(starters, arrivals, deadline, "reached its neighbours", called_off)
+            self._await(starters, arrivals, timeout_s, "reached its neighbours", called_off)
         finally:
             for descriptor in (arrivals, arrive, bound, connected):
                 os.close(descriptor)
@@ -97,7 +102,8 @@ class Brood:
             pid, status = os.waitpid(-1, os.WNOHANG)
             if pid == 0:
                 return
-            yield self._bury(pid, status)
+            if pid in self._agents:  # the embedded broker is a child too
+                yield self._bury(pid, status)
 
     def _bury(self, pid: int, wait_status: int) -> Exit:
         agent = self._agents.pop(pid)
@@ -114,11 +120,11 @@ class Brood:
         self,
         starters: Sequence[int],
         arrivals: int,
-        deadline: float,
+        limit_s: float,
         deed: str,
         called_off: Callable[[], bool],
     ) -> None:
-        missing = set(starters)
+        missing, deadline = set(starters), time.monotonic() + limit_s
         while missing and not called_off():
             for ended in self.exits():
                 raise StartError(
@@ -126,7 +132,6 @@ class Brood:
                 )
             if time.monotonic() > deadline:
                 names = ", ".join(self._name(agent) for agent in sorted(missing)[:10])
-                limit_s = start_timeout_s(len(starters))
                 raise StartError(f"agent {names} had not {deed} after {limit_s:.0f} s")
             if select.select([arrivals], [], [], 0.05)[0]:
                 data = os.read(arrivals, ARRIVAL.size * 4096)

@@ -39,6 +39,13 @@ class Ending(NamedTuple):
     reason: str
 
 
+class Chief(NamedTuple):
+    """The process that leads a run: its module, and what that takes besides the plan."""
+
+    module: str = "coordinator.launcher"
+    arguments: tuple[Any, ...] = ()
+
+
 class Tail:
     """The frames that were added to a run's journals since the last look."""
 
@@ -54,14 +61,18 @@ class Tail:
         return [frame for reader in self._readers.values() for frame in reader.frames()]
 
 
-async def coordinate(plan: Plan, folder: Path, listener: Listener, stop: threading.Event) -> Ending:
+async def coordinate(
+    plan: Plan, folder: Path, listener: Listener, stop: threading.Event, chief: Chief | None = None
+) -> Ending:
     """Run the plan to its end, or until `stop` is set. No process is left behind."""
-    temp = tempfile.gettempdir()
-    short = temp if len(os.fsencode(temp)) <= LONGEST_TEMP_PATH else "/tmp"
-    private = Path(tempfile.mkdtemp(prefix="phasetree-", dir=short))
+    private, chief = private_folder(), chief or Chief()
     try:
-        (private / ORDER_FILE).write_bytes(pickle.dumps((plan, folder.resolve())))
-        with tempfile.TemporaryFile() as complaints, _launch(private, complaints) as launcher:
+        (private / ORDER_FILE).touch(0o600)
+        (private / ORDER_FILE).write_bytes(pickle.dumps((plan, folder.resolve(), *chief.arguments)))
+        with (
+            tempfile.TemporaryFile() as complaints,
+            _launch(chief, private, complaints) as launcher,
+        ):
             try:
                 news = await _follow(launcher, plan, folder, listener, stop)
             finally:
@@ -76,12 +87,23 @@ async def coordinate(plan: Plan, folder: Path, listener: Listener, stop: threadi
         shutil.rmtree(private, ignore_errors=True)
 
 
-def _launch(private: Path, complaints: IO[bytes]) -> "subprocess.Popen[bytes]":
-    # The same import path, so that agents find a σ or a plant where the user's script does.
+def private_folder() -> Path:
+    """A new folder that only this user can enter, for a run's sockets."""
+    temp = tempfile.gettempdir()
+    short = temp if len(os.fsencode(temp)) <= LONGEST_TEMP_PATH else "/tmp"
+    return Path(tempfile.mkdtemp(prefix="phasetree-", dir=short))
+
+
+def child_environment() -> dict[str, str]:
+    """The same import path, so that agents find a σ or a plant where the user's script does."""
     path = os.pathsep.join(str(Path(entry).resolve()) for entry in sys.path)
+    return os.environ | {"PYTHONPATH": path}
+
+
+def _launch(chief: Chief, private: Path, complaints: IO[bytes]) -> "subprocess.Popen[bytes]":
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", "coordinator.launcher", str(private)],
-        env=os.environ | {"PYTHONPATH": path},
+        [sys.executable, "-P", "-m", chief.module, str(private)],
+        env=child_environment(),
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=complaints,
@@ -106,7 +128,7 @@ async def _follow(
             asked = True
         if "origin_ns" in news and not asked and time.monotonic() - looked >= look_every_s:
             looked = time.monotonic()
-            wall_ns = time.monotonic_ns() - news["origin_ns"] - REPORT_LAG_NS
+            wall_ns = time.monotonic_ns() - news["origin_ns"] - REPORT_LAG_NS - news["lag_ns"]
             listener(tail.read(), min(max(int(wall_ns / plan.slowdown), 0), plan.duration_ns))
     hearing.result()
     launcher.wait()

@@ -19,7 +19,7 @@ import shutil
 import signal
 import sys
 import time
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -35,9 +35,11 @@ from coordinator import ledger
 from coordinator.brood import Brood, Exit, StartError
 from coordinator.control import ControlServer, RefusedError
 from coordinator.lifecycle import Lifecycle, Step
-from coordinator.plan import Plan
+from coordinator.plan import Plan, beyond_reach
+from coordinator.wiring import Wiring
 
 ORDER_FILE = "order"
+LAYER_FILE = "layer"  # if it is there, the physical layer is shared with whoever made it
 # Wall time by which a start, a stop or an injected fault is announced, so that all act at once.
 NOTICE_NS = 20_000_000
 STOP_GRACE_NS = 1_500_000_000
@@ -46,24 +48,30 @@ _SIGNALS = (signal.SIGCHLD, signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
 
 
 class Launcher:
-    def __init__(self, plan: Plan, folder: Path, private: Path) -> None:
-        self._plan = plan
+    """Of a run on one host. coordinator.hosts has the two kinds that a run on several needs."""
+
+    NOTICE_NS = NOTICE_NS
+    LAG_NS = 0  # by which the journals trail the agents' reports
+    LONGEST_WAIT_NS = NEVER_NS
+
+    def __init__(
+        self, plan: Plan, folder: Path, private: Path, mine: Collection[int] | None = None
+    ) -> None:
+        """`mine` has the agents that run on this host, if not all do."""
+        self._plan, self._private = plan, private
+        self._mine = range(len(plan.agents)) if mine is None else mine
         self._outcome, self._reason = ledger.FINISHED, ""
         self._stop_asked = False
         self._grace_ns = FINISH_GRACE_NS
         self._faults = {fault.number: fault for fault in plan.faults}
         self._lifecycle = Lifecycle(len(plan.agents), plan.faults)
         self._board = Board(private, plan.duration_ns)
-        self._layer = None
-        if plan.physical:
-            shared = mmap.mmap(-1, PhysicalLayer.size(len(plan.agents)))
-            self._layer = PhysicalLayer(shared, len(plan.agents))
-        addresses = [f"ipc://{private}/{index}" for index in range(len(plan.agents))]
-        transport = {"addresses": addresses, **plan.transport}
-        transport_class(transport)  # imported once, for all to share
+        self._layer = _physical_layer(private, len(plan.agents)) if plan.physical else None
+        self._wiring = Wiring(plan.transport)
         around = process.Surroundings(
-            folder, private, transport, self._board, self._layer, plan.slowdown, os.getpid()
-        )
+            folder, private, self._wiring.spec, self._board, self._layer, plan.slowdown,
+            os.getpid(), plan.externals,
+        )  # fmt: skip
         self._brood = Brood(plan, around, self._shed)
         self._wakeup = self._catch_signals()
         self._ledger = ledger.Ledger(folder)
@@ -82,6 +90,7 @@ class Launcher:
             self._fail(ledger.DISK_FULL, str(error))
         finally:
             self._brood.kill(*self._brood.pids)
+            self._wiring.close()
             try:
                 if sys.exception() is None:
                     self._close_ledger()
@@ -96,19 +105,29 @@ class Launcher:
         _tell({"outcome": self._outcome, "reason": self._reason})
 
     def _start(self) -> None:
-        gc.freeze()  # or collections in the children would copy every shared page
-        self._brood.gather(self._lifecycle.starters, self._called_off)
+        self._wiring.open(self._private, self._mine, self._called_off)
+        self._gather()
         if self._stop_asked:
             self._fail(ledger.STOPPED, "")
             self._board.end_at(0)
             self._brood.kill(*self._brood.pids)
             return
-        waking_ns = 500_000 * len(self._brood.pids)
-        self._board.slots[ORIGIN] = time.monotonic_ns() + NOTICE_NS + waking_ns
+        self._board.slots[ORIGIN] = self._choose_origin()
         self._brood.release()
-        _tell({"origin_ns": self._board.slots[ORIGIN]})
+        _tell({"origin_ns": self._board.slots[ORIGIN], "lag_ns": self.LAG_NS})
         for agent, pid in self._brood.pids.items():
             self._record(Step(0, agent, "process", NOBODY, pid))
+
+    def _gather(self) -> None:
+        for spec in (self._wiring.spec, *self._plan.externals.values()):
+            transport_class(spec)  # imported once, for all to share
+        gc.freeze()  # or collections in the children would copy every shared page
+        starters = self._lifecycle.starters
+        self._brood.gather([a for a in starters if a in self._mine], starters, self._called_off)
+
+    def _choose_origin(self) -> int:
+        waking_ns = 500_000 * len(self._brood.pids)
+        return time.monotonic_ns() + self.NOTICE_NS + waking_ns
 
     def _called_off(self) -> bool:
         self._control.serve()
@@ -118,6 +137,8 @@ class Launcher:
         """Do what is due, then wait for the next thing. Returns whether the run goes on."""
         if self._stop_asked:
             self._stop(ledger.STOPPED, "")
+        if self._wiring.broker_died:
+            self._stop(ledger.CRASHED, "the embedded broker died")
         now_ns, end_ns = self._now_ns(), self._board.slots[END]
         for step in self._lifecycle.due(min(now_ns, end_ns - 1)):
             self._carry_out(step)
@@ -135,7 +156,7 @@ class Launcher:
                 self._brood.signal(agent, signal.SIGCONT)  # to write the samples of its pause
             wait_ns = 0.1e9
         sources = [self._wakeup, self._control.listener.fileno()]
-        ready = select.select(sources, [], [], max(wait_ns, 0) / 1e9)[0]
+        ready = select.select(sources, [], [], min(max(wait_ns, 0), self.LONGEST_WAIT_NS) / 1e9)[0]
         if self._wakeup in ready:
             os.read(self._wakeup, 4096)
         self._control.serve()
@@ -143,6 +164,8 @@ class Launcher:
 
     def _carry_out(self, step: Step) -> None:
         self._record(step)
+        if step.agent not in self._mine:
+            return
         if step.kind == "kill":
             self._brood.kill(step.agent)
             self._remove_oscillator(step.agent)
@@ -200,7 +223,7 @@ class Launcher:
 
     def _soon_ns(self) -> int:
         """A whole number of microseconds, which survives being written as seconds."""
-        return max(0, self._now_ns() + int(NOTICE_NS / self._plan.slowdown)) // 1000 * 1000
+        return max(0, self._now_ns() + int(self.NOTICE_NS / self._plan.slowdown)) // 1000 * 1000
 
     def _handle(self, request: Mapping[str, Any]) -> Mapping[str, Any]:
         started = bool(self._board.slots[ORIGIN])
@@ -208,12 +231,7 @@ class Launcher:
             self._stop_asked = True
             return {}
         if request["op"] == "status":
-            return {
-                "now_ns": self._now_ns() if started else None,
-                "pids": list(self._brood.pids.items()),
-                "paused": sorted(self._lifecycle.paused),
-                "waiting": sorted(self._lifecycle.waiting),
-            }
+            return self._status()
         if not started or self._soon_ns() >= self._board.slots[END]:
             raise RefusedError("the run is ending" if started else "the run has not started yet")
         if request["op"] == "inject":
@@ -226,16 +244,30 @@ class Launcher:
         if fault.until_ns != NEVER_NS:
             table["until"] = fault.until_ns / 1e9
         self._ledger.fault(self._now_ns(), fault.number, table)
+        self._spread(fault)
+        return {"number": fault.number, "at": table["at"], "until": table.get("until")}
+
+    def _status(self) -> Mapping[str, Any]:
+        return {
+            "now_ns": self._now_ns() if self._board.slots[ORIGIN] else None,
+            "pids": list(self._brood.pids.items()),
+            "paused": sorted(self._lifecycle.paused),
+            "waiting": sorted(self._lifecycle.waiting),
+            "transport": self._wiring.public(),
+        }
+
+    def _spread(self, fault: Fault) -> None:
         self._faults[fault.number] = fault
         self._board.post(fault)
         self._lifecycle.add(fault)
-        return {"number": fault.number, "at": table["at"], "until": table.get("until")}
 
     def _new_fault(self, request: Mapping[str, Any]) -> Fault:
         """`fault` has the fields of a Fault, with times counted from now."""
         fault, soon_ns = Fault(**request["fault"]), self._soon_ns()
         if fault.kind == "join" and fault.agent not in self._lifecycle.waiting:
             raise RefusedError(f"agent {self._plan.names[fault.agent]} is not waiting to join")
+        if beyond_reach(fault, self._plan.externals):
+            raise RefusedError(f"a {fault.kind} fault cannot reach into an external agent")
         until_ns = fault.until_ns if fault.until_ns == NEVER_NS else soon_ns + fault.until_ns
         at_ns = soon_ns + fault.at_ns
         return replace(fault, number=len(self._faults), at_ns=at_ns, until_ns=until_ns)
@@ -271,18 +303,26 @@ class Launcher:
         os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # the pipe must end with the launcher
 
 
+def _physical_layer(private: Path, agents: int) -> PhysicalLayer:
+    if not (private / LAYER_FILE).exists():
+        return PhysicalLayer(mmap.mmap(-1, PhysicalLayer.size(agents)), agents)
+    with (private / LAYER_FILE).open("r+b") as file:
+        return PhysicalLayer(mmap.mmap(file.fileno(), 0), agents)
+
+
 def _tell(news: Mapping[str, Any]) -> None:
     with contextlib.suppress(OSError):  # the coordinator may be gone
         os.write(sys.stdout.fileno(), json.dumps(news).encode() + b"\n")
 
 
-def main(private: Path) -> None:
+def main(private: Path, kind: type[Launcher] = Launcher) -> None:
     with contextlib.suppress(OSError, ValueError):
         _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
         resource.setrlimit(resource.RLIMIT_NOFILE, (min(most, 65_536), most))
     try:
-        plan, folder = pickle.loads((private / ORDER_FILE).read_bytes())
-        Launcher(plan, folder, private).run()
+        plan, folder, *more = pickle.loads((private / ORDER_FILE).read_bytes())
+        (private / ORDER_FILE).unlink()  # it may hold a key
+        kind(plan, folder, private, *more).run()
     finally:
         shutil.rmtree(private, ignore_errors=True)
 

@@ -34,6 +34,10 @@ class Ledger:
         """An injected or lifted fault, as a scenario would give it."""
         self._writer.write(("fault", now_ns, number, table))
 
+    def host(self, now_ns: int, facts: Mapping[str, Any]) -> None:
+        """The state and the clock of one host of a cluster. The last such frame holds."""
+        self._writer.write(("host", now_ns, facts))
+
     def end(self, end_ns: int, outcome: str, reason: str = "") -> None:
         journals = self._journals.glob(f"*{SUFFIX}")
         sizes = {p.name: p.stat().st_size for p in journals if not p.name.startswith(PREFIX)}

@@ -1,6 +1,6 @@
 """A run as the engines take it: one configuration for each agent, and nothing left to draw."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,7 +16,16 @@ class Plan:
     physical: bool = False  # whether the plants need a physical layer
     slowdown: float = 1.0
     transport: Mapping[str, Any] = field(default_factory=lambda: {"kind": "zmq"})
+    # For each agent whose place a device takes, the transport to that device.
+    externals: Mapping[int, Mapping[str, Any]] = field(default_factory=dict)
 
     @property
     def duration_ns(self) -> int:
         return self.agents[0].settings.duration_ns
+
+
+def beyond_reach(fault: Fault, externals: Collection[int]) -> bool:
+    """Whether the fault would have to happen inside a device."""
+    if fault.kind == "switch":
+        return bool(externals)
+    return fault.kind in ("phase", "frequency", "clock") and fault.agent in externals

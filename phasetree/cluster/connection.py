@@ -18,6 +18,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from agents.transports.network import bounded, cause, resolve_host
+from coordinator.follow import child_environment
 from phasetree.errors import InputError, RunError
 from phasetree.scenario.values import shown
 
@@ -138,7 +139,6 @@ def _start_worker(scheduler: str, name: str, scratch: Path) -> "subprocess.Popen
 
     Ctrl-C does not reach it, and it ends by itself if the scheduler dies.
     """
-    path = os.pathsep.join(str(Path(entry).resolve()) for entry in sys.path)
     one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     with (scratch / "log").open("ab") as log:
         return subprocess.Popen(
@@ -146,7 +146,7 @@ def _start_worker(scheduler: str, name: str, scratch: Path) -> "subprocess.Popen
              "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard",
              "--no-nanny", "--nthreads", "1", "--memory-limit", "0", "--death-timeout", "60",
              "--local-directory", str(scratch)],
-            env=one_thread | dict(os.environ) | {"PYTHONPATH": path},
+            env=one_thread | child_environment(),
             stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True,
         )  # fmt: skip
 

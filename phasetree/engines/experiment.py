@@ -11,7 +11,8 @@ from agents.process import DISK_ERRORS
 from coordinator import capacity, ledger
 from coordinator.follow import Ending, Listener
 from coordinator.log import RunLog
-from phasetree.engines import engine_named
+from phasetree.cluster.words import host_news
+from phasetree.engines import engine_named, live
 from phasetree.errors import InputError, RunError
 from phasetree.recording import folder as folders
 from phasetree.recording.reader import Recording
@@ -42,32 +43,45 @@ class Experiment:
         self.cluster = cluster
         self._engine = engine_named(engine)
         scenario = resolved.scenario
+        if cluster is not None and engine != "live":
+            raise InputError(f"--cluster spreads a live run over hosts, not the {engine} engine")
         wall_s = scenario.duration * scenario.slowdown if engine == "live" else 0
         samples = resolved.samples.last_by(resolved.duration_ns) + 1
         if refusal := (
             functions.refusal(resolved.coupling.sigma, engine)
             or functions.refusal(resolved.oscillators.plants[0], engine)
             or capacity.disk_shortage(place, len(resolved.network), samples, wall_s)
-            or self._engine.refusal(resolved)
+            or (None if cluster else self._engine.refusal(resolved))  # each host has its own say
         ):
             raise InputError(refusal)
         self.notes = [*resolved.notes, *self._engine.notes(resolved)]
+        if scenario.external and engine != "live":
+            self.notes.append(f"The {engine} engine emulates the external agents like the others.")
         self.warnings = warnings(resolved, engine)
         self._faults = list(scenario.fault)
 
     def record(
         self, folder: Path, overwrite: bool = False, audience: Audience | None = None
     ) -> Ending:
-        folders.claim(folder, overwrite)
-        try:
-            folders.write_header(folder, self.resolved, self.engine, self.notes + self.warnings)
-            return self._logged(folder, audience or Audience())
-        except OSError as error:
-            if error.errno not in DISK_ERRORS:
-                raise RunError(f"the run could not go on: {error}") from error
-            return Ending(ledger.DISK_FULL, str(error))
+        with self._prepared() as (recorder, more_notes):
+            notes = self.notes + more_notes
+            folders.claim(folder, overwrite)
+            try:
+                folders.write_header(folder, self.resolved, self.engine, notes + self.warnings)
+                return self._logged(recorder, folder, notes, audience or Audience())
+            except OSError as error:
+                if error.errno not in DISK_ERRORS:
+                    raise RunError(f"the run could not go on: {error}") from error
+                return Ending(ledger.DISK_FULL, str(error))
 
-    def _logged(self, folder: Path, audience: Audience) -> Ending:
+    def _prepared(self) -> contextlib.AbstractContextManager[tuple[live.Recorder, list[str]]]:
+        if self.engine == "live":
+            return live.prepared(self.resolved, self.cluster)
+        return contextlib.nullcontext((self._engine.record, []))
+
+    def _logged(
+        self, recorder: live.Recorder, folder: Path, notes: list[str], audience: Audience
+    ) -> Ending:
         def describe(number: int) -> str:
             if number >= len(self._faults):  # injected
                 self._faults = Recording(folder).scenario.fault
@@ -75,18 +89,21 @@ class Experiment:
 
         def listen(frames: Sequence[tuple[Any, ...]], now_ns: int) -> None:
             log.hear(frames)
+            for host in (frame[2] for frame in frames if frame[0] == "host"):
+                if host["state"] != "ended":
+                    log.say(host_news(host), "info" if host["state"] == "started" else "warning")
             for listener in audience.listeners:
                 listener(frames, now_ns)
 
         names = self.resolved.network.names
         log = RunLog(folder, names, describe, audience.terminal, audience.colours, audience.verbose)
         with contextlib.closing(log):
-            for note in self.notes:
+            for note in notes:
                 log.say(note)
             for warning in self.warnings:
                 log.say(warning, "warning")
             log.say("starting", engine=self.engine, agents=len(names), out=str(folder))
-            ending = self._engine.record(self.resolved, folder, listen)
+            ending = recorder(self.resolved, folder, listen)
             log.say("ended", shown=False, outcome=ending.outcome, reason=ending.reason)
         return ending
 

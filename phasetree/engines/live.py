@@ -1,31 +1,70 @@
 """The live engine: one process for each oscillator, real sockets, and the wall clock."""
 
 import asyncio
+import contextlib
 import threading
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import replace
 from pathlib import Path
 
 from coordinator import capacity
-from coordinator.follow import Ending, Listener, coordinate
+from coordinator.follow import Chief, Ending, Listener, coordinate
+from coordinator.plan import Plan
+from phasetree.scenario import transport
 from phasetree.scenario.plan import make_plan
 from phasetree.scenario.resolve import Resolved
 
+Recorder = Callable[[Resolved, Path, Listener], Ending]
+
 
 def refusal(resolved: Resolved) -> str | None:
-    return capacity.task_shortage(len(resolved.network)) or capacity.shortage(make_plan(resolved))
+    return capacity.task_shortage(len(resolved.network)) or capacity.shortage(_plan(resolved))
 
 
 def notes(resolved: Resolved) -> list[str]:
-    return []
+    scenario, said = resolved.scenario, []
+    if scenario.transport == "mqtt" and scenario.zmq:
+        said.append('[zmq] does nothing with transport = "mqtt".')
+    on_mqtt = scenario.transport == "mqtt" or any(table.topic for table in scenario.external)
+    if scenario.mqtt and not on_mqtt:
+        said.append('[mqtt] does nothing without transport = "mqtt".')
+    return said
+
+
+@contextlib.contextmanager
+def prepared(resolved: Resolved, cluster: str | None) -> Iterator[tuple[Recorder, list[str]]]:
+    """Reach the broker and the hosts before anything is written. Gives `record`, and more notes."""
+    plan = _plan(resolved)
+    for spec in plan.externals.values():
+        transport.check_broker(dict(spec))
+    if cluster is None:
+        transport.check_broker(dict(plan.transport))
+        unused = ["[[host]] does nothing without --cluster."] if resolved.scenario.host else []
+        yield (lambda _, folder, listener: _lead(plan, folder, listener, Chief())), unused
+        return
+    from phasetree.cluster.deployment import deployed
+
+    with deployed(cluster, resolved, plan) as (start, words):
+        yield (lambda _, folder, listener: _lead(plan, folder, listener, start())), [words]
 
 
 def record(resolved: Resolved, folder: Path, listener: Listener) -> Ending:
+    with prepared(resolved, None) as (recorder, _):
+        return recorder(resolved, folder, listener)
+
+
+def _plan(resolved: Resolved) -> Plan:
+    transport.pinned_agents(resolved)
+    spec, externals = transport.run_spec(resolved), transport.external_specs(resolved)
+    return replace(make_plan(resolved), transport=spec, externals=externals)
+
+
+def _lead(plan: Plan, folder: Path, listener: Listener, chief: Chief) -> Ending:
     stop = threading.Event()
     # On a thread of its own, since the caller may be inside an event loop, as in Jupyter.
     with ThreadPoolExecutor(1, "coordinator") as thread:
-        running = thread.submit(
-            asyncio.run, coordinate(make_plan(resolved), folder, listener, stop)
-        )
+        running = thread.submit(asyncio.run, coordinate(plan, folder, listener, stop, chief))
         while not running.done():
             try:
                 wait([running], timeout=0.2)

@@ -74,6 +74,12 @@ class Recording:
         return next((str(end[3]) for end in self._ends if end[3]), "")
 
     @property
+    def hosts(self) -> list[dict[str, Any]]:
+        """Of a run on a cluster: each host's agents, clock and last state."""
+        last = {frame[2]["name"]: frame[2] for frame in self._ledger if frame[0] == "host"}
+        return [{**host, "agents": list(host["agents"])} for host in last.values()]
+
+    @property
     def size_bytes(self) -> int:
         return sum(journal.stat().st_size for journal in self._journals)
 

@@ -1,0 +1,113 @@
+"""`phasetree agent`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def command(
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="A device file, or with --as a scenario.")
+    ],
+    name: Annotated[
+        str | None,
+        typer.Option("--as", metavar="AGENT", help="Be this external agent of the scenario."),
+    ] = None,
+    print_file: Annotated[
+        bool, typer.Option("--print", help="Print the device file, and do not run.")
+    ] = False,
+    duration: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Stop after this long. By default, never.")
+    ] = None,
+    every: Annotated[str, typer.Option(metavar="TIME", help="Show the state this often.")] = "1s",
+    state: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Count the starts here, if the clock can go back."),
+    ] = None,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Show each state as a JSON line.")
+    ] = False,
+) -> None:
+    """Run one oscillator by itself, with no launcher and no coordinator."""
+    import contextlib
+    import sys
+
+    from agents.expression import ExpressionError
+    from agents.standalone import Standalone
+    from agents.timebase import to_ns
+    from agents.transports import TransportError
+    from coordinator.log import printable
+    from phasetree.cli.common import scenario_from, show
+    from phasetree.errors import InputError, RunError
+    from phasetree.scenario.device import device_of, read_device
+    from phasetree.scenario.resolve import resolve
+    from phasetree.scenario.transport import check_broker
+
+    def tell(now: dict[str, Any]) -> None:
+        with contextlib.suppress(OSError):  # an agent goes on when nobody reads
+            show(now, [_in_words(now)], as_json)
+
+    def complain(words: str) -> None:
+        with contextlib.suppress(OSError):
+            print(f"Warning: {printable(words)}", file=sys.stderr, flush=True)
+
+    if name is None:
+        device = read_device(Path(file))
+    else:
+        device = device_of(resolve(scenario_from(file, None)), name)
+    if print_file:
+        print(device.to_toml(), end="")
+        return
+    config = device.config(None if duration is None else _seconds(duration, "--duration"))
+    every_ns, spec = to_ns(_seconds(every, "--every")), device.transport_spec()
+    check_broker(spec)
+    try:
+        with contextlib.closing(Standalone(config, _incarnation(state), spec, complain)) as agent:
+            agent.run(every_ns, tell)
+    except TransportError as error:
+        raise RunError(str(error)) from None
+    except ExpressionError as error:
+        raise InputError(str(error)) from None
+
+
+def _seconds(text: str, option: str) -> float:
+    from phasetree.errors import InputError
+    from phasetree.scenario.values import read_seconds
+
+    try:
+        if 1e-6 <= (seconds := read_seconds(text)) <= 1e9:
+            return seconds
+    except ValueError as error:
+        raise InputError(f"{option}: {error}") from None
+    raise InputError(f"{option}: must lie between a microsecond and 1e9 s, not {seconds:g} s")
+
+
+def _incarnation(state: Path | None) -> int:
+    """The time in milliseconds, and above that of the last start if `state` remembers it."""
+    import time
+
+    from phasetree.errors import InputError
+    from phasetree.exports.target import replacing
+
+    incarnation = time.time_ns() // 1_000_000
+    if state is None:
+        return incarnation
+    try:
+        last = state.read_bytes().strip() if state.exists() else b""
+    except OSError as error:
+        raise InputError(f"--state: cannot read {state}: {error.strerror}") from None
+    if last and not (last.isdigit() and len(last) < 18):
+        raise InputError(f"--state: {state} holds something else than a count: not replacing it")
+    incarnation = max(incarnation, int(last or 0) + 1)
+    with replacing(state) as file:
+        file.write(b"%d\n" % incarnation)
+    return incarnation
+
+
+def _in_words(now: dict[str, Any]) -> str:
+    parent = "no parent" if now["parent"] is None else f"parent {now['parent']}"
+    return (
+        f"t = {now['time']:.2f} s   θ = {now['theta']:+.4f}   input {now['input']:+.4f} rad/s   "
+        f"{parent}   hears {', '.join(map(str, now['hears'])) or 'nobody'}"
+    )
