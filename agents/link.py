@@ -123,9 +123,8 @@ class Channel:
         if link.reorder and self._streams["reorder"].random() < link.reorder:
             delay_ns = 0
         if link.rate_bps:
-            now_ns = self._leaves_ns(now_ns, size_bytes)
-            if now_ns == LOST:
-                return LOST
+            leaves_ns = self._leaves_ns(now_ns, size_bytes)
+            return LOST if leaves_ns == LOST else leaves_ns + max(delay_ns, 0)
         # At least 1 ns, so that no message is used in the tick that sent it.
         return now_ns + (delay_ns if delay_ns > 0 else 1)
 
@@ -177,6 +176,6 @@ class Channel:
             queue.popleft()
         if len(queue) >= self.impairment.limit:
             return LOST
-        sending_ns = math.ceil(8 * size_bytes * SECOND_NS / self.impairment.rate_bps)
+        sending_ns = math.ceil(8 * size_bytes * SECOND_NS / self.impairment.rate_bps) or 1
         queue.append((queue[-1] if queue else now_ns) + sending_ns)
         return queue[-1]

@@ -71,6 +71,10 @@ class ElectedTree:
     def prefer(self, place: Place) -> None:
         """Favour the edges of this tree whenever there is a choice."""
         self._preferred = frozenset((*place.owned, *place.owners))
+        # Its children in that tree count on its first incarnation's key being below theirs. If it
+        # joins late, and so does not start from the tree, a new epoch is below them all.
+        if self._incarnation == 0:
+            self.key = (-1, self._index, 0)
 
     def start_from(self, place: Place, root: int, depth: int) -> None:
         """Begin as if the election had just given this tree. Every agent must do so at time 0."""

@@ -78,7 +78,7 @@ class Cycles:
             if kind == "start":
                 self._parent.pop(life, None)
                 self._life[agent] = agent, value
-                if value == 0 and start is not None and start.parent[agent] != NOBODY:
+                if time_ns == value == 0 and start and start.parent[agent] != NOBODY:
                     self._parent[agent, 0] = start.parent[agent], 0
                     moved.append((agent, 0))
             elif kind == "parent":

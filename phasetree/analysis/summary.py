@@ -90,6 +90,7 @@ def summarize(recording: Recording) -> Summary:
         latency=traffic.latency(),
         edge_jumps=counts["edge_jump"],
         timeouts=counts["timeout"],
+        hosts=recording.hosts or None,
         notes=recording.notes,
         out=str(recording.path),
     )

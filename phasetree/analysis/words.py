@@ -5,6 +5,7 @@ from typing import Any
 
 from coordinator import ledger
 from coordinator.log import printable
+from phasetree.cluster.words import host_lines
 
 MOST_FAULTS_TOLD = 12
 
@@ -112,6 +113,7 @@ def _network(summary: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _pace(summary: Mapping[str, Any]) -> Iterator[str]:
+    yield from host_lines(summary.get("hosts"))
     if slowdown := summary["suggested_slowdown"]:
         yield (
             f"This machine could not keep the pace: {summary['late_ticks']:.0%} of the ticks were "
