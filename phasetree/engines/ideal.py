@@ -78,7 +78,7 @@ def system_of(resolved: Resolved) -> System:
 
 
 def accuracy_of(resolved: Resolved) -> Accuracy:
-    section = getattr(resolved.scenario, "ideal", None)
+    section = resolved.scenario.ideal
     return Accuracy(**section.model_dump(exclude_none=True)) if section else Accuracy()
 
 

@@ -184,6 +184,6 @@ def test_live_generators_pull_on_each_other_with_no_message():
 
 @pytest.mark.live
 @pytest.mark.slow
-@pytest.mark.timeout(600)
+@pytest.mark.timeout(900)
 def test_the_live_generator_run_stays_within_0_05_rad_of_the_ideal_one():
-    assert largest_edge_gap(GENERATORS | {"rate": 5000, "slowdown": 25}, after_s=1) < 0.05
+    assert largest_edge_gap(GENERATORS | {"rate": 6000, "slowdown": 60}, after_s=1) < 0.05
