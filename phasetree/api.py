@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from phasetree.engines.experiment import Experiment, failure, keep_summary
-from phasetree.result import Run
+from phasetree.result import Run, TableName
 from phasetree.scenario.read import Source, read_scenario
-from phasetree.scenario.resolve import resolve
+from phasetree.scenario.resolve import Resolved, resolve
 
 
 class _TemporaryFolder:
@@ -38,6 +38,17 @@ def run(
     error: see `summary["expect"]`.
     """
     resolved = resolve(read_scenario(scenario, changes))
+    return run_resolved(resolved, engine, out, overwrite=overwrite, cluster=cluster)
+
+
+def run_resolved(
+    resolved: Resolved,
+    engine: str,
+    out: str | PathLike[str] | None = None,
+    *,
+    overwrite: bool = False,
+    cluster: str | None = None,
+) -> Run:
     experiment = Experiment(
         resolved, engine, Path(tempfile.gettempdir() if out is None else out), cluster
     )
@@ -56,3 +67,10 @@ def run(
 def load(path: str | PathLike[str]) -> Run:
     """Open a run's folder. One that was cut short opens too, with `complete` false."""
     return Run(Path(path))
+
+
+def export(
+    run: Run | str | PathLike[str], path: str | PathLike[str], table: TableName = "samples"
+) -> Path:
+    """Write a table of a run, or of a run's folder, to a .csv, .parquet or .mat file."""
+    return (run if isinstance(run, Run) else load(run)).export(path, table)

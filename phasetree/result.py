@@ -1,8 +1,9 @@
 """A recorded run, as Python users see it."""
 
 from functools import cached_property
+from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,20 @@ from phasetree.analysis.traffic import Traffic
 from phasetree.recording.reader import Recording
 from phasetree.scenario.model import Scenario
 
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+TableName = Literal["samples", "events", "links", "measures"]
+PlotKind = Literal[
+    "spread", "phases", "relative", "frequency", "error", "lyapunov", "order", "network"
+]
+
+
+def jumps_in(kind: str, value: Any) -> int:
+    """How far an event moves the j of hybrid time. One wrap event holds all the turns of a tick."""
+    return abs(value) if kind == "wrap" else int(kind == "edge_jump")
+
 
 class Event(NamedTuple):
     """Something that happened. docs/recording.md gives `peer` and `value` for each kind."""
@@ -23,6 +38,7 @@ class Event(NamedTuple):
     kind: str
     peer: str | None
     value: Any
+    j: int  # the wrap jumps and edge jumps so far, this one included
 
 
 class Run:
@@ -84,11 +100,12 @@ class Run:
     def events(self) -> list[Event]:
         """Jumps, timeouts, changes of the tree and faults, in order of time."""
         names: dict[int, str | None] = {NOBODY: None, **dict(enumerate(self.agents))}
-        return [
-            Event(time_ns / 1e9, names[agent], kind, names[peer], value)
-            for block in self.recording.blocks()
-            for time_ns, agent, kind, peer, value in block.events
-        ]
+        events, j = [], 0
+        for block in self.recording.blocks():
+            for time_ns, agent, kind, peer, value in block.events:
+                j += jumps_in(kind, value)
+                events.append(Event(time_ns / 1e9, names[agent], kind, names[peer], value, j))
+        return events
 
     @cached_property
     def links(self) -> list[dict[str, Any]]:
@@ -97,6 +114,35 @@ class Run:
         for block in self.recording.blocks():
             traffic.see(block)
         return traffic.links()
+
+    def to_dataframe(self, table: TableName = "samples") -> "pd.DataFrame":
+        """A tidy table, with the columns that `phasetree export` writes."""
+        from phasetree.exports.tables import data_frame
+
+        return data_frame(self.recording, table)
+
+    def export(self, path: str | PathLike[str], table: TableName = "samples") -> Path:
+        """Write a table to a .csv, .parquet or .mat file."""
+        from phasetree.exports.files import export_recording
+
+        export_recording(self.recording, Path(path), table)
+        return Path(path)
+
+    def plot(self, kind: PlotKind = "spread", *, ax: "Axes | None" = None, **look: Any) -> "Axes":
+        """Draw onto `ax`, or a new pyplot figure. Other keywords style the lines, as in `plot`."""
+        from phasetree.plots.files import given_or_new
+        from phasetree.plots.run import check_kind, draw_run
+
+        check_kind(kind)
+        axes = given_or_new(ax)
+        draw_run(axes, self.recording, kind, look)
+        return axes
+
+    def report(self, out: str | PathLike[str] | None = None) -> Path:
+        """Write the HTML report: to `out`, or else into the run's folder."""
+        from phasetree.reports.writing import report
+
+        return report(self, out=out)
 
     @cached_property
     def _samples(self) -> dict[str, NDArray[Any]]:

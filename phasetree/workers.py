@@ -19,9 +19,10 @@ import tempfile
 import threading
 import traceback
 from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import CancelledError
 from dataclasses import dataclass
-from importlib import import_module
 from multiprocessing.connection import Connection, Pipe, wait
+from queue import SimpleQueue
 from typing import Any, Generic, TypeVar
 
 import cloudpickle
@@ -74,8 +75,8 @@ def parallel_map(
 ) -> Generator[Outcome[Item, Value], None, None]:
     """Outcomes in the order in which they finish. Close the generator to stop early.
 
-    An item is drawn only when a worker is free for it, so `items` may be endless. `task` may be a
-    lambda or a closure.
+    An item is drawn only when a worker is free for it, so `items` may be endless. An iterator that
+    has run dry is asked again after each outcome. `task` may be a lambda or a closure.
     """
     count = worker_count(workers)
     if cluster is not None:
@@ -136,7 +137,7 @@ class _Worker(contextlib.AbstractContextManager["_Worker"]):
                     [sys.executable, "-c", _START, str(far.fileno()), *map(str, sys.path)],
                     stdin=subprocess.PIPE, stdout=2, pass_fds=[far.fileno()],
                     env={**_ONE_THREAD, **os.environ, "TMPDIR": self._scratch},
-                    start_new_session=True,
+                    process_group=0,
                 )  # fmt: skip
         except OSError as error:
             raise RunError(f"cannot start a worker process: {error}") from None
@@ -195,8 +196,10 @@ def _on_cluster(
     address: str,
     workers: int | None,
 ) -> Generator[Outcome[Item, Value], None, None]:
-    with import_module("phasetree.cluster").connect(address) as client:
-        dask = import_module("distributed")
+    from phasetree.cluster import connect
+
+    with connect(address, workers) as client:
+        finished = SimpleQueue[Any]()
         busy: dict[Any, tuple[int, Item]] = {}
         try:
             while True:
@@ -204,16 +207,17 @@ def _on_cluster(
                 room = (workers or 2 * max(sum(client.nthreads().values()), 1)) - len(busy)
                 for index, item in itertools.islice(numbered, max(room, 0)):
                     job = _pack((task, item))  # or Dask would look inside for tasks of its own
-                    busy[client.submit(attempt, _unpack_and_do, job, pure=False)] = index, item
+                    future = client.submit(attempt, _unpack_and_do, job, pure=False)
+                    future.add_done_callback(finished.put)
+                    busy[future] = index, item
                 if not busy:
                     return
-                for future in dask.wait(list(busy), return_when="FIRST_COMPLETED").done:
-                    if future.status == "error":
-                        answer = None, RunError(f"the cluster failed it: {future.exception()}")
-                    else:
-                        answer = future.result()
-                    yield Outcome(*busy.pop(future), *answer)
-        except (OSError, dask.CancelledError) as error:
+                if (future := finished.get()).status == "error":
+                    answer = None, RunError(f"the cluster failed it: {future.exception()}")
+                else:
+                    answer = future.result()
+                yield Outcome(*busy.pop(future), *answer)
+        except (OSError, CancelledError) as error:
             raise RunError(f"the cluster at {address} was lost: {error}") from None
         finally:
             with contextlib.suppress(Exception):

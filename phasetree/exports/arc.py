@@ -111,7 +111,12 @@ class Arc:
             if kind == "wrap":
                 noted[agent] += value
         fits = {a for a, count in noted.items() if count == turns[a] and not np.isnan(moved[a])}
-        steps = [event for event in events if event[2] != "wrap" or event[1] in fits]
+        steps: list[Row] = []
+        for time_ns, agent, kind, peer, value in events:
+            if kind != "wrap":
+                steps.append((time_ns, agent, kind, peer, value))
+            elif agent in fits:  # one event stands for all the turns of a tick
+                steps += [(time_ns, agent, kind, peer, 1 if value > 0 else -1)] * abs(value)
         span_ns = now.time_ns - before.time_ns
         for agent in set(np.flatnonzero(turns).tolist()) - fits:
             sign = int(np.sign(turns[agent]))

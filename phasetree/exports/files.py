@@ -20,18 +20,22 @@ FORMATS = ("csv", "parquet", "mat")
 FEWEST_ROWS_PER_GROUP = 100_000
 
 
+def about(engine: str) -> dict[str, str]:
+    """What a file says of itself, where its format has room for that."""
+    return {"phasetree": __version__, "export_format": str(FORMAT), "engine": engine}
+
+
 def export_recording(recording: Recording, path: Path, table: str) -> None:
     kind = format_of(path, FORMATS)
     batches = tables.batches(recording, table)
-    about = {"phasetree": __version__, "export_format": str(FORMAT), "engine": recording.engine}
     with replacing(path) as file:
         if kind == "csv":
             write_csv(file, batches)
         elif kind == "parquet":
-            write_parquet(file, batches, about)
+            write_parquet(file, batches, about(recording.engine))
         else:
             with mat_file(file) as mat:
-                for name, text in about.items():
+                for name, text in about(recording.engine).items():
                     mat.text(name, text)
                 if table == "samples":
                     matlab.write_solution(mat, recording)
@@ -40,13 +44,13 @@ def export_recording(recording: Recording, path: Path, table: str) -> None:
 
 
 def write_parquet(
-    file: BinaryIO, batches: Iterable[pa.RecordBatch], about: Mapping[str, str]
+    file: BinaryIO, batches: Iterable[pa.RecordBatch], metadata: Mapping[str, str]
 ) -> None:
     from pyarrow import parquet
 
     plain = map(tables.with_plain_text, batches)
     first = next(plain)
-    schema = first.schema.with_metadata(about)
+    schema = first.schema.with_metadata(metadata)
     with parquet.ParquetWriter(file, schema) as writer:
         group, rows = [], 0
         for batch in itertools.chain([first], plain):

@@ -7,10 +7,11 @@ import numpy as np
 import pyarrow as pa
 
 from phasetree.analysis.spread import Connectivity
-from phasetree.exports.arc import JUMPS, Arc
+from phasetree.exports.arc import Arc
 from phasetree.exports.matfile import MatFile, Numbers, Texts, check_size
 from phasetree.exports.tables import with_plain_text
 from phasetree.recording.reader import VALUES_PER_BLOCK, Recording
+from phasetree.result import jumps_in
 from phasetree.scenario.shapes import Edge
 
 MOST_ROWS_AT_ONCE = 2000
@@ -60,6 +61,6 @@ def _edges_used(recording: Recording) -> list[Edge]:
     for block in recording.blocks():
         used.update((peer, agent) for _, agent, kind, peer, _ in block.events if kind == "edge_up")
         samples += len(block.time_ns)
-        jumps += sum(event[2] in JUMPS for event in block.events)
+        jumps += sum(jumps_in(kind, value) for _, _, kind, _, value in block.events)
         check_size("x", 8 * max(samples, jumps) * len(network))
     return [edge for edge in network.tree if edge in used] + sorted(used - set(network.tree))

@@ -1,7 +1,7 @@
 """The tidy tables of a recording, a batch of rows at a time. Each gives at least one batch."""
 
 from collections.abc import Callable, Iterator
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -11,8 +11,11 @@ from phasetree.analysis.measures import measure
 from phasetree.analysis.traffic import Traffic
 from phasetree.errors import InputError
 from phasetree.recording.reader import Recording
+from phasetree.result import jumps_in
 
-TableName = Literal["samples", "events", "links", "measures"]
+if TYPE_CHECKING:
+    import pandas as pd
+
 Batches = Iterator[pa.RecordBatch]
 
 MEASURES = ("spread", "order", "largest_error", "lyapunov", "distance")
@@ -28,6 +31,12 @@ def batches(recording: Recording, table: str) -> Batches:
     if table not in _TABLES:
         raise InputError(f"there is no table {table!r}: the tables are {', '.join(_TABLES)}")
     return _TABLES[table](recording)
+
+
+def data_frame(recording: Recording, table: str) -> "pd.DataFrame":
+    whole = pa.Table.from_batches(map(with_plain_text, batches(recording, table)))
+    frame: pd.DataFrame = whole.to_pandas()
+    return frame
 
 
 def _names(recording: Recording) -> Callable[[Any], pa.Array]:
@@ -70,9 +79,12 @@ def _events(recording: Recording) -> Batches:
             return faults.get(value)
         return None if value is None or isinstance(value, int) else str(value)
 
+    j = 0
     for block in recording.blocks():
         times_ns, agents, kinds, peers, values = list(zip(*block.events, strict=True)) or [()] * 5
         numbers = [int(value) if isinstance(value, int) else None for value in values]
+        counts = np.cumsum([j, *map(jumps_in, kinds, values)], dtype=np.int64)
+        j = int(counts[-1])
         yield pa.record_batch(
             {
                 "time": np.array(times_ns, np.int64) / 1e9,
@@ -80,6 +92,7 @@ def _events(recording: Recording) -> Batches:
                 "kind": pa.array(kinds, pa.string()),
                 "peer": named(peers),
                 "value": pa.array(numbers, pa.int64()),
+                "j": counts[1:],
                 "detail": pa.array(list(map(detail, kinds, values)), pa.string()),
             }
         )

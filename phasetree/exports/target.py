@@ -18,9 +18,8 @@ def format_of(path: Path, formats: Collection[str]) -> str:
     ending = path.suffix[1:].lower()
     if ending not in formats:
         *others, last = (f".{name}" for name in formats)
-        raise InputError(
-            f"{printable(str(path))}: the name must end in {', '.join(others)} or {last}"
-        )
+        endings = f"{', '.join(others)} or {last}" if others else last
+        raise InputError(f"{printable(str(path))}: the name must end in {endings}")
     return ending
 
 

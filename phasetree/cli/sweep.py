@@ -1,0 +1,138 @@
+"""`phasetree sweep`."""
+
+import contextlib
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from phasetree.cli import common
+from phasetree.cli.common import ClusterOption, Engine, JsonOption, ScenarioArgument, SetOption
+from phasetree.errors import InputError
+
+LINE_EVERY_S = 5.0
+_VARY = (
+    "A list (5,10,20) or a range (0..50ms:step=10ms, 1..9:count=5, 1..100:log=5). "
+    "Give it once for each key."
+)
+_SEARCH = "Find the largest value at which [expect] holds: delay, loss, or any key and a range."
+_OUT = "A folder, or the name of a .csv or .parquet file. By default under runs/."
+
+
+def command(
+    scenario: ScenarioArgument,
+    vary: Annotated[list[str] | None, typer.Option(metavar="KEY=VALUES", help=_VARY)] = None,
+    seeds: Annotated[
+        str | None, typer.Option(metavar="N", help="How many seeds, or which: 5, 3,7 or 11..20.")
+    ] = None,
+    search: Annotated[list[str] | None, typer.Option(metavar="KEY[=A..B]", help=_SEARCH)] = None,
+    precision: Annotated[
+        str | None,
+        typer.Option(metavar="VALUE", help="How closely to search. By default to 1% of the value."),
+    ] = None,
+    engine: Annotated[Engine, typer.Option(help="Live runs go one at a time.")] = Engine.virtual,
+    assignments: SetOption = None,
+    out: Annotated[Path | None, typer.Option(metavar="PATH", help=_OUT)] = None,
+    table_format: Annotated[
+        str | None, typer.Option("--format", metavar="csv|parquet", help="Of the table.")
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Where to draw: a .png, .svg or .pdf.")
+    ] = None,
+    metric: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="What to draw. By default tail_spread.")
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Start afresh, and replace what is at PATH.")
+    ] = False,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Runs at a time. By default one for each core.")
+    ] = None,
+    cluster: ClusterOption = None,
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Run a scenario over many values and seeds, and write a table and a plot.
+
+    The same command resumes a sweep that was interrupted.
+    """
+    from phasetree.scenario.read import parse_changes
+    from phasetree.sweeps.base import Base
+    from phasetree.sweeps.plan import plan_sweep
+    from phasetree.sweeps.point import check_metric
+    from phasetree.sweeps.running import Interrupted, carry_out
+    from phasetree.sweeps.store import Files, default_folder
+
+    if len(search or []) > 1:
+        raise InputError(
+            "--search takes one key. To search at several values of another, --vary it"
+        )
+    if not vary and not search and seeds is None:
+        raise InputError(
+            "say what to sweep: --vary coupling.kappa=5,10,20, --search delay, or --seeds 10"
+        )
+    base = Base.read(scenario, parse_changes(assignments or []))
+    check_metric(metric)
+    searched = search[0] if search else None
+    plan = plan_sweep(base, engine.value, _keys_and_values(vary or []), seeds, searched, precision)
+    files = Files.at(out or default_folder(Path(scenario).stem, plan), table_format, plot)
+    try:
+        with _progress(quiet, "about " if search else "") as progress:
+            result = carry_out(plan, files, metric, overwrite, workers, cluster, progress)
+    except Interrupted as stop:
+        found = stop.sweep.to_dict() | {"table": str(files.table), "plot": None}
+        again = "repeat the command" + (" without --overwrite" if overwrite else "")
+        words = f"The rows so far are in {files.table}. To go on, {again}."
+        common.show(found, [str(stop.sweep), words], as_json)
+        raise typer.Exit(common.INTERRUPTED) from None
+    found = result.to_dict() | {"table": str(files.table), "plot": str(files.plot)}
+    common.show(found, [str(result), f"Table: {files.table}", f"Plot:  {files.plot}"], as_json)
+    if found["failed"] == found["runs"]:
+        raise typer.Exit(common.BROKE)
+    if search and all(limit["holds"] is None for limit in result.limits):
+        raise typer.Exit(common.EXPECTATION_FAILED)
+
+
+def _keys_and_values(assignments: list[str]) -> dict[str, str]:
+    vary = {}
+    for assignment in assignments:
+        key, equals, values = (part.strip() for part in assignment.partition("="))
+        if not equals:
+            raise InputError(
+                f"--vary needs KEY=VALUES, such as coupling.kappa=5,10,20, not {assignment[:60]!r}"
+            )
+        if key in vary:
+            raise InputError(f"{key}: it is varied twice. List all its values in one --vary")
+        vary[key] = values
+    return vary
+
+
+@contextlib.contextmanager
+def _progress(quiet: bool, about: str) -> Iterator[Callable[[int, int], None]]:
+    """A bar on a terminal, and an occasional line elsewhere."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
+
+    console = Console(stderr=True)
+    columns = BarColumn(), TextColumn("{task.description}"), TimeRemainingColumn()
+    bar = Progress(*columns, console=console, transient=True, redirect_stdout=False,
+                   speed_estimate_period=600)  # fmt: skip
+    said_s = 0.0
+
+    def tell(done: int, total: int) -> None:
+        nonlocal said_s
+        state = f"{done:,} of {about}{total:,} runs"
+        if not bar.task_ids:  # runs kept from before must not count toward the speed
+            bar.add_task(state, completed=done, total=total)
+        bar.update(bar.task_ids[0], completed=done, total=total, description=state)
+        due = time.monotonic() - said_s >= LINE_EVERY_S
+        if due and done < total and not quiet and not console.is_terminal:
+            said_s = time.monotonic()
+            with contextlib.suppress(OSError):
+                print(state, file=sys.stderr, flush=True)
+
+    with bar if console.is_terminal and not quiet else contextlib.nullcontext():
+        yield tell
