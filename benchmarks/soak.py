@@ -70,8 +70,8 @@ def watch(top: "subprocess.Popen[str]", seen: set[psutil.Process]) -> dict[str, 
             }
             seen.update(launcher.children(), [launcher])
             for name, group in groups.items():
-                # USS: the share of shared pages would change with whatever else the machine runs.
-                memory = statistics.mean(p.memory_full_info().uss / 1e6 for p in group)
+                # RSS, which a leak raises, and the copying of a shared page does not.
+                memory = statistics.mean(p.memory_info().rss / 1e6 for p in group)
                 readings.setdefault(f"{name}, MB", []).append(memory)
                 files = statistics.mean(p.num_fds() for p in group)
                 readings.setdefault(f"{name}, file descriptors", []).append(files)
