@@ -22,6 +22,7 @@ MOST_AGENTS_DRAWN, MOST_LINKS_DRAWN = 5000, 8000
 # Across less than this many degrees the coastlines are too coarse to help.
 SMALLEST_MAP = 1.0
 LAND_STEPS = 600  # across the network
+MOST_STRETCH = 1.5  # by which a picture that is no map may be widened to fill its box
 FASTEST_TO_FOLLOW = 4.0  # rad/s
 
 
@@ -42,6 +43,7 @@ def scene(network: Network, links: Sequence[Edge]) -> dict[str, Any]:
         "names": network.names,
         "labels": network.labels,
         "mode": network.mode,
+        "stretch": MOST_STRETCH if squeeze is None else 1,
         "ends": pack(links, "u4"),
         "places": pack((places - centre) / size, "f4"),
         "land": pack(land, "f4"),

@@ -78,7 +78,8 @@ def _flattened(keys: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, An
 
 def _in_a_cell(value: Any, column: list[Any]) -> str:
     if isinstance(value, list):
-        return f"list {chr(ord('A') + column.index(value))}, of {len(value):,}"
+        firsts = sorted({column.index(other) for other in column if isinstance(other, list)})
+        return f"list {chr(ord('A') + firsts.index(column.index(value)))}, of {len(value):,}"
     if isinstance(value, bool):
         return str(value).lower()
     text = "–" if value is None else f"{value:g}" if isinstance(value, float) else str(value)

@@ -12,8 +12,8 @@ const CONFIG = {
   displaylogo: false,
   typesetMath: false,
   showTips: false,
-  doubleClick: "reset",
-  modeBarButtons: [["toImage", "resetScale2d"]],
+  doubleClick: false,
+  modeBarButtons: [["toImage"]],
 };
 
 /** Plotly reads tags in its labels. This makes it show a user's text as typed. */
@@ -49,6 +49,8 @@ export function draw(node, traces, layout, config = {}) {
     font: { family: getComputedStyle(node).fontFamily, size: 12, color: INK },
     margin: { ...MARGIN },
     hovermode: "closest",
+    // A finger that drags over a chart means to scroll the page.
+    dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
     hoverlabel: { bgcolor: "white", font: { color: INK }, namelength: -1 },
     legend: { orientation: "h", x: 0, y: 1.07, yanchor: "bottom", bgcolor: "rgba(0,0,0,0)" },
     modebar: { bgcolor: "rgba(255,255,255,0.8)", color: MUTED, activecolor: INK },

@@ -4,12 +4,14 @@
 export const INK = "#1b2430", MUTED = "#566170", RULE = "#e3e7ec";
 export const BLUE = "#0072b2", VERMILION = "#d55e00", GREEN = "#009e73", ORANGE = "#e69f00";
 const SERIES = [BLUE, ORANGE, GREEN, "#cc79a7", "#56b4e9", INK];
-const DASHES = ["solid", "dash", "dot", "dashdot"];
+const DASHES = ["solid", "7px,3px", "2px,2px", "8px,2px,2px,2px"];
+export const MOST_TOLD_APART = 16;
 
 /** For agents and edges: the dash changes once the colours run out. */
 export function seriesLine(index, count) {
-  const dash = count > 2 * SERIES.length ? "solid" : DASHES[Math.floor(index / SERIES.length)];
-  return { color: SERIES[index % SERIES.length], dash, width: count > 16 ? 1 : 1.5 };
+  const color = SERIES[index % SERIES.length];
+  if (count > MOST_TOLD_APART) return { color, width: 1 };
+  return { color, dash: DASHES[Math.floor(index / SERIES.length)], width: 1.5 };
 }
 
 /** For runs that are laid over each other: each differs from the next in both ways. */

@@ -1,10 +1,10 @@
 // The report's charts. Each is a function from the runs, and the one picked, to traces and axes.
 
 import * as charts from "phasetree/charts";
-import { BLUE, INK, MUTED, ORANGE, runLine, seriesLine } from "phasetree/colours";
+import { BLUE, INK, MOST_TOLD_APART, MUTED, ORANGE, runLine, seriesLine } from "phasetree/colours";
 
 const { LEAST_ANGLE, axis, faultMarks, floored, line, literal, logAxis } = charts;
-const MOST_IN_LEGEND = 16, MOST_NAMED_LINKS = 60;
+const LINK_NAME_PX = 13;
 
 const lifted = (curve, least) => ({ ...curve, value: floored(curve.value, least) });
 
@@ -17,7 +17,7 @@ function overlaid(runs, key, name, unit, least = -Infinity) {
 }
 
 function eachOf(curves, more = {}) {
-  const showlegend = curves.length <= MOST_IN_LEGEND;
+  const showlegend = curves.length <= MOST_TOLD_APART;
   return curves.flatMap((curve, index) =>
     line(curve, curve.name, seriesLine(index, curves.length), " rad", { showlegend, ...more }),
   );
@@ -25,12 +25,12 @@ function eachOf(curves, more = {}) {
 
 const values = (traces) => traces.map((trace) => trace.y);
 
-function spread({ runs, run, span, node }) {
+function spread({ runs, run, span, range, node }) {
   const traces = overlaid(runs, "spread", "spread", " rad", LEAST_ANGLE);
   traces.push(charts.toleranceLine(run.tolerance, span));
   const repairs = charts.repairMarks(run.faults, lifted(run.spread, LEAST_ANGLE));
   return {
-    traces: [...traces, ...faultMarks(run.faults, node, span), ...repairs],
+    traces: [...traces, ...faultMarks(run.faults, node, range), ...repairs],
     yaxis: logAxis("spread (rad)", values(traces)),
   };
 }
@@ -89,9 +89,10 @@ function late({ runs, run }) {
 }
 
 /** What was asked for and what was seen, for each direction of each link. */
-function linkFigure(names, asked, seen, title, unit, range = null) {
+function linkFigure(node, names, asked, seen, title, unit, range = null) {
   const x = names.map((_, index) => index);
-  const few = names.length <= MOST_NAMED_LINKS;
+  const few = names.length * LINK_NAME_PX <= node.clientWidth - 80;
+  const margin = Math.max(1, names.length / 60);
   const common = { x, mode: "markers", hovertext: names.map(literal) };
   const hovertemplate = `%{hovertext}: %{y:.4~g}${unit}`;
   const bars = range && {
@@ -107,11 +108,11 @@ function linkFigure(names, asked, seen, title, unit, range = null) {
   return {
     traces: [
       ...(bars ? [bars] : []),
-      { ...common, y: seen, name: "seen", hovertemplate, marker: { color: BLUE, size: few ? 7 : 3 } },
+      { ...common, y: seen, name: "seen", hovertemplate, marker: { color: BLUE, size: few ? 7 : 4 } },
       { ...common, y: asked, name: "asked for", hovertemplate, marker: dash },
     ],
-    xaxis: axis(few ? "" : `${names.length} directions of links: point at one for its name`, {
-      range: [-1, names.length],
+    xaxis: axis(few ? "" : "links: point at one for its name", {
+      range: [-margin, names.length - 1 + margin],
       showgrid: false,
       automargin: true,
       tickangle: -90,
@@ -126,7 +127,8 @@ function linkFigure(names, asked, seen, title, unit, range = null) {
 export const OVER_TIME = { spread, phases, lyapunov, errors, late };
 
 export const BY_LINK = {
-  latency: ({ run: { links } }) =>
-    linkFigure(links.names, links.delay, links.latency, "latency (ms)", " ms", links),
-  loss: ({ run: { links } }) => linkFigure(links.names, links.lossAsked, links.loss, "loss (%)", "%"),
+  latency: ({ run: { links }, node }) =>
+    linkFigure(node, links.names, links.delay, links.latency, "latency (ms)", " ms", links),
+  loss: ({ run: { links }, node }) =>
+    linkFigure(node, links.names, links.lossAsked, links.loss, "loss (%)", "%"),
 };

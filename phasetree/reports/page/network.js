@@ -6,6 +6,7 @@ import { labels } from "phasetree/labels";
 import * as states from "phasetree/states";
 import { Viewport } from "phasetree/viewport";
 
+const CROWD = 60; // agents
 const STEPS = { ArrowRight: 1, ArrowDown: 1, ArrowLeft: -1, ArrowUp: -1 };
 
 function landPath(land) {
@@ -50,6 +51,7 @@ export class Network {
     };
     this.land = shape("path", { class: "land", d: landPath(scene.land) });
     this.names = shape("g", { class: "names", "aria-hidden": true });
+    this.svg.classList.toggle("crowded", scene.names.length > CROWD);
     this.svg.classList.toggle("map", scene.land.length > 0);
     this.svg.replaceChildren(
       this.land,
@@ -58,7 +60,7 @@ export class Network {
       this.names,
     );
     this.listen();
-    this.viewport = new Viewport(this.svg, scene.places, () => this.place());
+    this.viewport = new Viewport(this.svg, scene.places, scene.stretch, () => this.place());
   }
 
   close() {
@@ -133,18 +135,19 @@ export class Network {
   place() {
     const { scene, viewport } = this;
     const points = scene.names.map((_, i) => viewport.toPixels(scene.places[2 * i], scene.places[2 * i + 1]));
-    const size = clamp(0.24 * spacing(points), 1.8, 12);
+    const size = clamp(0.27 * spacing(points), 2, 11);
     this.svg.style.setProperty("--weight", clamp(size / 8, 0.4, 1.1));
-    const [x0, y0] = viewport.toPixels(0, 0);
-    set(this.land, { transform: `matrix(${viewport.scale} 0 0 ${-viewport.scale} ${x0} ${y0})` });
+    // Roots and agents in trouble must stand out of a crowd.
+    this.svg.style.setProperty("--emphasis", Math.max(1, 6 / size));
+    const [across, down] = viewport.scale;
+    set(this.land, { transform: `matrix(${across} 0 0 ${-down} ${viewport.toPixels(0, 0)})` });
     this.items.agent.forEach((item, agent) => {
-      const [ring, body, sign] = item.children;
-      const arm = Math.max(0.5 * size, 3);
+      const [ring, body, cross] = item.children;
+      const arm = 0.5 * size;
       set(item, { transform: `translate(${points[agent]})` });
-      set(ring, { r: size + clamp(size / 3, 2.5, 4) });
+      set(ring, { r: size * (size > 8 ? 1.35 : 1.6) });
       set(body, { r: size });
-      // A cross. The style of a paused agent hides it, and dashes the body instead.
-      set(sign, { d: `M${-arm},${-arm}L${arm},${arm}M${-arm},${arm}L${arm},${-arm}` });
+      set(cross, { d: `M${-arm},${-arm}L${arm},${arm}M${-arm},${arm}L${arm},${-arm}` });
     });
     this.items.link.forEach((item, link) => {
       const [[x1, y1], [x2, y2]] = states.linkEnds(scene, link).map((agent) => points[agent]);

@@ -2,12 +2,10 @@
 
 import { axis, draw } from "phasetree/charts";
 import { runLine } from "phasetree/colours";
-import { byId, element, set } from "phasetree/dom";
+import { byId, clamp, element, set } from "phasetree/dom";
 import { BY_LINK, OVER_TIME } from "phasetree/figures";
 import { pageData } from "phasetree/packing";
 import { Player } from "phasetree/player";
-
-const DASH_PATTERNS = { solid: "none", dash: "9 5", dot: "2 3", dashdot: "9 3 2 3" };
 
 const { runs } = await pageData();
 const span = [0, Math.max(...runs.map((run) => run.end)) || 1];
@@ -24,12 +22,13 @@ async function drawOne(name) {
   if (!node || !inSight(node)) return;
   const figure = OVER_TIME[name] ?? BY_LINK[name];
   const run = runs[picked];
-  const { traces, ...layout } = figure({ runs, run, span, node, view: checked("view") });
+  const { traces, ...layout } = figure({ runs, run, span, range, node, view: checked("view") });
   if (name in BY_LINK) return draw(node, traces, layout);
   await draw(node, traces, { xaxis: axis("time (s)", { range: [...range] }), ...layout });
   if (cursors.has(node)) return;
   cursors.set(node, node.parentNode.appendChild(element("div", { class: "cursor", hidden: "" })));
   node.on("plotly_relayout", (change) => zoomWith(node, change));
+  node.on("plotly_doubleclick", () => zoomBy(0));
   node.on("plotly_afterplot", moveCursors);
   node.on("plotly_click", ({ points }) => goTo(points[0].x));
 }
@@ -50,6 +49,22 @@ function zoomWith(node, change) {
   }
 }
 
+/** Round the slider's time. A factor of 0 shows the whole run. */
+function zoomBy(factor) {
+  const length = Math.min((range[1] - range[0]) / factor, span[1]);
+  const from = clamp(player.time - length / 2, 0, span[1] - length);
+  range = [from, from + length];
+  return drawAll(OVER_TIME);
+}
+
+async function drawAll(figures) {
+  for (const name of Object.keys(figures)) {
+    await drawOne(name);
+    await new Promise((resume) => setTimeout(resume)); // lets the browser show what is there
+  }
+  moveCursors();
+}
+
 /** The line at the slider's time lies over each chart, since redrawing them would be slow. */
 function moveCursors() {
   const share = (player.time - range[0]) / (range[1] - range[0]);
@@ -68,22 +83,19 @@ async function pick(index) {
     part.hidden = !part.dataset.runs.split(" ").includes(String(index));
   }
   if (runs[index].film.time.length) player.load(runs[index]);
-  for (const name of Object.keys({ ...OVER_TIME, ...BY_LINK })) {
-    await drawOne(name);
-    await new Promise((resume) => setTimeout(resume)); // lets the browser show what is there
-  }
-  moveCursors();
+  await drawAll({ ...OVER_TIME, ...BY_LINK });
 }
 
 document.querySelectorAll(".run-key line").forEach((key) => {
   const { color, dash } = runLine(Number(key.dataset.index));
-  set(key, { stroke: color, "stroke-dasharray": DASH_PATTERNS[dash] });
+  set(key, { stroke: color, "stroke-dasharray": dash === "solid" ? "none" : dash });
 });
 document.addEventListener("change", ({ target }) => {
   if (target.name === "run") pick(Number(target.value));
   if (target.name === "view") drawOne("phases");
 });
 document.addEventListener("click", ({ target }) => {
+  if (target.dataset?.zoom) zoomBy(Number(target.dataset.zoom));
   if (!target.dataset?.time) return;
   goTo(Number(target.dataset.time));
   byId("replay").scrollIntoView({ block: "nearest" });

@@ -2,18 +2,18 @@
 
 import { byId, clamp } from "phasetree/dom";
 
-const MARGIN_PX = 30, MOST_ZOOM = 64, DRAG_PX = 5;
+const ROOM = 0.83; // of the width. The rest is for names.
+const MARGIN_PX = 26, MOST_ZOOM = 64, DRAG_PX = 5;
 
 export class Viewport {
-  /** `places` are centred on 0. `redraw` is called after each change. */
-  constructor(svg, places, redraw) {
-    this.redraw = redraw;
+  /** `places` are centred on 0, and may be widened by `stretch`. Each change calls `redraw`. */
+  constructor(svg, places, stretch, redraw) {
+    Object.assign(this, { svg, stretch, redraw });
     this.extent = [0, 1].map((axis) =>
       places.reduce((most, value, i) => (i % 2 === axis ? Math.max(most, 2 * value) : most), 0.01),
     );
     this.zoom = 1;
     this.centre = [0, 0];
-    this.svg = svg;
     byId("zoom-in").onclick = () => this.zoomBy(1.6);
     byId("zoom-out").onclick = () => this.zoomBy(1 / 1.6);
     svg.onwheel = (event) => {
@@ -33,8 +33,8 @@ export class Viewport {
 
   toPixels(x, y) {
     return [
-      this.width / 2 + (x - this.centre[0]) * this.scale,
-      this.height / 2 - (y - this.centre[1]) * this.scale,
+      this.width / 2 + (x - this.centre[0]) * this.scale[0],
+      this.height / 2 - (y - this.centre[1]) * this.scale[1],
     ];
   }
 
@@ -62,13 +62,15 @@ export class Viewport {
     const [dx, dy] = [event.clientX - this.grabbed.x, event.clientY - this.grabbed.y];
     this.dragged ||= Math.hypot(dx, dy) > DRAG_PX;
     const [x, y] = this.grabbed.centre;
-    if (this.dragged) this.moveTo(x - dx / this.scale, y + dy / this.scale);
+    if (this.dragged) this.moveTo(x - dx / this.scale[0], y + dy / this.scale[1]);
   }
 
   change() {
     ({ width: this.width, height: this.height } = this.svg.getBoundingClientRect());
-    const room = [this.width, this.height].map((length) => Math.max(length - 2 * MARGIN_PX, 1));
-    this.scale = this.zoom * Math.min(room[0] / this.extent[0], room[1] / this.extent[1]);
+    const [across, down] = [this.width * ROOM, this.height - 2 * MARGIN_PX].map(
+      (room, axis) => (this.zoom * Math.max(room, 1)) / this.extent[axis],
+    );
+    this.scale = [Math.min(across, down * this.stretch), Math.min(across, down)];
     this.centre = this.centre.map((value, axis) => {
       const reach = (this.extent[axis] / 2) * (1 - 1 / this.zoom);
       return clamp(value, -reach, reach);
