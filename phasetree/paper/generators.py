@@ -9,7 +9,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from phasetree.analysis.findings import EXACT
 from phasetree.analysis.findings_words import figure
@@ -105,7 +104,7 @@ def _in_words(spreads: Sequence[Spread]) -> str:
     return f"largest spread {_span([s.largest for s in spreads], 'rad')}; typical {typical}"
 
 
-def _span(values: ArrayLike, unit: str = "") -> str:
+def _span(values: list[float], unit: str = "") -> str:
     least, median, most = (float(value) for value in np.quantile(values, [0, 0.5, 1]))
     if figure(least) == figure(most):
         return figure(median, unit)

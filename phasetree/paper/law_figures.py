@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.axis import Axis
@@ -66,7 +67,8 @@ def sigma_functions() -> Figure:
 
 def flow_and_jump_sets() -> Figure:
     figure = sheet(PAGE_IN, 3.25)
-    flow, jump = {"facecolor": "#d5e6f7"}, {"facecolor": "#fff0d1", "hatch": "////"}
+    flow: dict[str, Any] = {"facecolor": "#d5e6f7"}
+    jump: dict[str, Any] = {"facecolor": "#fff0d1", "hatch": "////"}
     for axes, q in zip(figure.subplots(1, 3, sharey=True), (-1, 0, 1), strict=True):
         square = Rectangle((-REACH, -REACH), 2 * REACH, 2 * REACH, edgecolor=AMBER, linewidth=0)
         square.set(**jump)
@@ -101,7 +103,7 @@ def flow_and_jump_sets() -> Figure:
 
 
 def two_layers() -> Figure:
-    figure = sheet(PAGE_IN, 2.8)
+    figure = sheet(PAGE_IN, 3.1)
     angles = math.pi / 2 - math.tau * np.arange(AGENTS) / AGENTS
     places = np.column_stack([np.cos(angles), np.sin(angles)])
     physical = places[list(itertools.combinations(range(AGENTS), 2))]

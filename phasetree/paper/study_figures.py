@@ -94,9 +94,9 @@ def sign_over_draws(draws: dict[Family, list[Draw]]) -> Figure:
             hold = np.array([run.kappa_hold for run in runs])
             held, y = np.array([run.sign.largest < EXACT for run in runs]), row + heights
             keys = [
-                axes.scatter(hold[held], y[held], 9, BLUE, lw=0, label="hold gain, exact sync"),
+                axes.scatter(hold[held], y[held], 9, BLUE, lw=0, label="hold gain, in sync"),
                 axes.scatter(hold[~held], y[~held], 9, RED, marker="x", lw=0.7,
-                             label="hold gain, no exact sync"),
+                             label="hold gain, out of sync"),
                 axes.scatter([run.kappa_paper for run in runs], y, 9, "0.3", marker="|", lw=0.7,
                              label="the bound κ*"),
             ]  # fmt: skip

@@ -112,3 +112,26 @@ def test_a_users_function_is_not_run_to_find_v():
     run = phasetree.run(pair(0, sigma=lambda m: 2 * m), "virtual")
     assert np.isnan(series(run, "lyapunov")).all()
     assert phasetree.analyse(run.path).bounds.c is None
+
+
+STAR = {
+    "duration": 0.2,
+    "sample_rate": 2000,
+    "network": {"shape": "star", "agents": 5, "tree": "fixed"},  # BᵀB has eigenvalues 1 to 5
+    "oscillators": {"omega": [0, 1, -1, 0.5, 0], "phase": [0, 1, -0.7, 0.2, 0.9]},
+}
+
+
+def test_lemma_5_v_lies_between_two_functions_of_the_distance():
+    run = phasetree.run(STAR, "ideal")
+    v, distance = series(run, "lyapunov"), series(run, "distance")
+    assert np.all(distance**2 / 2 <= v + 1e-12)
+    assert np.all(v <= 5 * distance**2 / 2)
+
+
+def test_proposition_3_at_the_bound_v_falls_at_a_least_rate_until_it_is_zero():
+    kappa = 2 * 4 * 2  # κ* = 2cω̄/(λμ²)
+    run = phasetree.run(STAR | {"coupling": {"sigma": "sign", "kappa": kappa}}, "ideal")
+    v = series(run, "lyapunov")
+    assert np.all(v[1:] <= np.maximum(v[:-1] - kappa / 2 / 2000, 1e-12))
+    assert v[0] == pytest.approx(2.8)
