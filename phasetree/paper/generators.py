@@ -40,11 +40,12 @@ class Spread:
 
     largest: float
     typical: float  # the median over time
+    final: float
 
     @classmethod
     def of(cls, samples: Floats) -> "Spread":
         samples = np.where(samples < EXACT, 0.0, samples)
-        return cls(float(samples.max()), float(np.median(samples)))
+        return cls(float(samples.max()), float(np.median(samples)), float(samples[-1]))
 
 
 @dataclass(frozen=True)
@@ -142,4 +143,5 @@ def draw_claims(draws: dict[Family, list[Draw]]) -> Iterator[Claim]:
 def _against_hold_gain(runs: list[OnTree]) -> str:
     holds = [run.kappa_hold for run in runs]
     median, enough = figure(float(np.median(holds))), sum(hold <= KAPPA for hold in holds)
-    return f"; median hold gain {median}, within κ in {enough}"
+    ending = sum(run.sign.final == 0 for run in runs)
+    return f"; {ending} end in sync; median hold gain {median}, within κ in {enough}"

@@ -66,8 +66,9 @@ def errors(runs: list[Trajectory]) -> Figure:
     for (start, rest), run in zip(panels, runs, strict=True):
         for axes, window in ((start, (0, _START_S)), (rest, (_START_S, DURATION_S))):
             rows = (run.time >= window[0]) & (run.time <= window[1])
+            width = 0.3 if axes is rest and _slips(run) else 0.8
             for error, colour in zip(run.error[rows].T, COLOURS[1:], strict=True):
-                axes.plot(run.time[rows], error, color=colour, linewidth=0.8 - 0.3 * (axes is rest))
+                axes.plot(run.time[rows], error, color=colour, linewidth=width)
             top = max(float(run.error[rows].max()), 0.01)
             axes.set(xlim=window, ylim=(-0.04 * top, 1.05 * top))
         start.set_xticks([0, _START_S / 2, _START_S], ["0", f"{_START_S / 2:g}", f"{_START_S:g}"])
@@ -78,6 +79,11 @@ def errors(runs: list[Trajectory]) -> Figure:
         dress(rest, x, "", f"The largest error after {SETTLED_S:g} s is {_angle(largest)}")
     _key(figure, {f"0–{agent}": agent for agent in range(1, AGENTS)}, "edge", shaded=True)
     return figure
+
+
+def _slips(run: Trajectory) -> bool:
+    """Whether some generators lap others so often that thick lines would merge."""
+    return bool(np.ptp(run.wraps[-1]) > 20)
 
 
 def radial(runs: list[Trajectory]) -> Figure:

@@ -23,8 +23,10 @@ FOLLOWS_WITHIN = 0.05  # rad
 FOLLOWS = Statement("Emulation", "Agents that exchange messages follow the paper's equations.")
 
 _TICK_CPU_S = 200e-6  # a first guess, which a trial run corrects
-_TRIAL_WALL_S, _TRIALS = 3.0, 3
-_FEW_LATE = 0.02
+# Half a millisecond of delay makes the star unstable, and a system stalls a process for several.
+_LEAST_SLOWDOWN = 20
+_TRIAL_WALL_S, _TRIALS = 5.0, 2
+_FEW_LATE = 0.005
 
 
 @dataclass(frozen=True)
@@ -66,9 +68,10 @@ def record_live(
 
 
 def slowdown_for(case: Case) -> float:
-    """Doubled until few ticks of a short trial run are late, three times at most."""
+    """Doubled until few ticks of a short trial run are late, twice at most."""
     scenario = case.scenario()
-    slowdown = math.ceil(2 * AGENTS * scenario.rate * _TICK_CPU_S / min(cores(), AGENTS))
+    busy = AGENTS * scenario.rate * _TICK_CPU_S / min(cores(), AGENTS)
+    slowdown = max(math.ceil(2 * busy), 1 if case.sigma == "none" else _LEAST_SLOWDOWN)
     for _ in range(_TRIALS):
         changes = {"slowdown": slowdown, "duration": _TRIAL_WALL_S / slowdown}
         if api.run(scenario, "live", changes=changes).summary["late_ticks"] <= _FEW_LATE:

@@ -85,7 +85,7 @@ def sign_over_draws(draws: dict[Family, list[Draw]]) -> Figure:
     """Each draw's hold gain, by what sign σ did at the paper's κ, beside its κ*."""
     figure = sheet(PAGE_IN, 4.4)
     count = len(next(iter(draws.values())))
-    heading(figure, f"Sign σ at the paper's κ, over {count} draw{'s' * (count > 1)} of its cases")
+    heading(figure, f"Does sign σ at the paper's κ keep exact sync from t = {SETTLED_S:g} s on?")
     panels = figure.subplots(2, 2, sharex=True, sharey=True)
     heights = np.linspace(-0.3, 0.3, count + 2)[1:-1]
     for axes, (family, each) in zip(panels.flat, draws.items(), strict=True):
@@ -100,8 +100,8 @@ def sign_over_draws(draws: dict[Family, list[Draw]]) -> Figure:
                 axes.scatter([run.kappa_paper for run in runs], y, 9, "0.3", marker="|", lw=0.7,
                              label="the bound κ*"),
             ]  # fmt: skip
-            axes.text(2500, row, f"exact in\n{held.sum()} of {count}", fontsize=TYPE_PT - 1, ha="center",
-                      va="center")  # fmt: skip
+            tally = f"in sync:\n{held.sum()} of {count}"
+            axes.text(2500, row, tally, fontsize=TYPE_PT - 1, ha="center", va="center")
         paper = axes.axvline(KAPPA, color="k", linestyle="--", lw=0.8, label="κ = 576π/10")
         axes.set(xscale="log", ylim=(len(TREES) - 0.5, -0.5))
         axes.set_yticks(range(len(TREES)), TREES.values())

@@ -32,7 +32,7 @@ USUAL = Family("first", "usual")
     ],
 )
 def test_a_verdict_follows_from_the_spreads(sigma, largest, verdict):
-    spreads = [Spread(each, 0) for each in largest]
+    spreads = [Spread(each, 0, 0) for each in largest]
     assert generators.judge_spreads(sigma, "", spreads).verdict == verdict
 
 
