@@ -43,18 +43,17 @@ class Wiring:
         self._working: set[Edge] | None = None
 
     def note(self, row: Row) -> None:
-        _, agent, kind, peer, value = row
+        time_ns, agent, kind, peer, value = row
         if kind == "edge_up":
             self._owned.setdefault(agent, set()).add(peer)
         elif kind == "edge_down":
             self._owned.get(agent, set()).discard(peer)
         elif kind in ("heard", "timeout"):
             self._hears.setdefault(agent, {})[peer] = value if kind == "heard" else None
-        elif kind in ("start", "restart", "join"):
-            if self._incarnation.get(agent) != value:
-                self._drop(agent)
-                self._incarnation[agent] = value
-        elif kind == "crash" or (kind == "kill" and self._incarnation.get(agent) == value):
+        elif kind in ("restart", "join") or (kind == "start" and time_ns == value == 0):
+            self._drop(agent)
+            self._incarnation[agent] = value
+        elif kind in ("kill", "crash"):
             self._drop(agent)
         elif kind == "pause":
             self._paused.add(agent)
@@ -163,7 +162,7 @@ class Recovery:
             if kind in ("timeout", "heard"):
                 self._notice(time_ns, kind, (peer, agent))
         # A kill at time 0 takes an agent that starts at time 0.
-        for row in sorted(rows, key=lambda row: row[2] != "start" or row[4] > 0):
+        for row in sorted(rows, key=lambda row: row[2] != "start"):
             self._wiring.note(row)
         if (self._unrepaired or self.tree_time is None) and self._wiring.whole(time_ns):
             self.tree_time = time_ns / 1e9 if self.tree_time is None else self.tree_time
@@ -195,9 +194,9 @@ class Recovery:
             self._watched.append(upset)
 
     def _notice(self, time_ns: int, kind: str, direction: Edge) -> None:
-        for upset in self._watched:
-            if upset.sign != kind or direction not in upset.directions:
-                continue
+        causes = [u for u in self._watched if u.sign == kind and direction in u.directions]
+        # A degraded link is blamed only for a silence that nothing else explains.
+        for upset in [u for u in causes if u.fault.kind != "degrade"] or causes[-1:]:
             if upset.detected_ns is None:
                 upset.detected_ns = time_ns
             if kind == "heard":

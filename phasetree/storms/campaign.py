@@ -4,8 +4,9 @@ import contextlib
 import itertools
 import math
 import random
+import shlex
 import statistics
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -84,7 +85,7 @@ class ChaosResult:
                     if failure.faults
                     else f"  It needs no fault at all, on {failure.agents} agents."
                 )
-                yield f"  Replay it: phasetree run {failure.file} --engine virtual"
+                yield f"  Replay it: phasetree run {shlex.quote(failure.file)} --engine virtual"
 
 
 @dataclass(frozen=True)
@@ -199,7 +200,9 @@ def _count(result: ChaosResult, verdict: Verdict, faults: int, agents: int) -> N
     result.agents = min(fewest, agents), max(most, agents)
 
 
-def _in_order(plan: Storms, storms: int, workers: int | None, cluster: str | None) -> Any:
+def _in_order(
+    plan: Storms, storms: int, workers: int | None, cluster: str | None
+) -> Generator[tuple[Verdict, int, int], None, None]:
     numbers = range(1, storms + 1)
     if cluster is None and min(worker_count(workers), storms) == 1:
         yield from map(plan.run, numbers)

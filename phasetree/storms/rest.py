@@ -22,6 +22,7 @@ from phasetree.tuning.trees import hang, is_forest, parts, pointing_down
 MARGIN = 4
 # A fit of the clocks' offsets takes this long to forget a step.
 CLOCK_FIT_TICKS = 5000
+MOST_TICKS = 2_000_000
 
 
 def _age_ticks(resolved: Resolved, sender: int, receiver: int) -> float:
@@ -66,9 +67,24 @@ class Rest:
         # A high gain is no quicker than the messages are.
         rate = min(gain, 0.5 / pace.round_trip) * min(least, 1.0)
         folds = max(1.0, math.log(math.pi * self._agents / tolerance))
-        return MARGIN * folds / rate + (0 if coupling.shared_clock else CLOCK_FIT_TICKS * pace.tick)
+        fitting = 0 if coupling.shared_clock else CLOCK_FIT_TICKS * pace.tick
+        return min(MARGIN * folds / rate + fitting, MOST_TICKS * pace.tick)
 
-    def gain_limit(self) -> float | None:
+    def likely_cause(self) -> str:
+        """Of phases that do not come to rest, if the scenario shows one."""
+        resolved, coupling = self._resolved, self._resolved.coupling
+        limit = self._gain_limit()
+        if limit is not None and coupling.kappa > limit:
+            return f"κ = {coupling.kappa:g} is above the stable limit of those edges, {limit:.3g}"
+        if not is_forest(self._agents, self._edges):
+            return "pulls can cancel round a cycle, which a tree prevents"
+        if not coupling.compensate and self._sigma(1e-9) > 1e-6:
+            return "a σ this steep at 0 chatters under latency, and more so at a higher κ"
+        if any(resolved.oscillators.plants):
+            return "the frequencies vary, so `tolerance` must allow for the spread that they cause"
+        return ""
+
+    def _gain_limit(self) -> float | None:
         """The largest stable gain on these edges, where the theory of the ramp gives one."""
         resolved, edges, coupling = self._resolved, self._edges, self._resolved.coupling
         if coupling.compensate or coupling.sigma["kind"] != "ramp":

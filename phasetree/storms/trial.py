@@ -191,9 +191,4 @@ class _Trial:
         waited = (self._simulation.now_ns - self._healed_ns) / 1e9
         goal = "sync" if not rest.phases.any() else "where the edges in use should lock them"
         reason = f"the phases are {distance:.3g} rad from {goal}, {waited:.3g} s after healing"
-        limit = rest.gain_limit()
-        if limit is not None and kappa > limit:
-            return f"{reason}: κ = {kappa:g} is above the stable limit of those edges, {limit:.3g}"
-        if self._resolved.network.mode == "all":
-            return f"{reason}: pulls can cancel round a cycle, which a tree prevents"
-        return reason
+        return f"{reason}: {cause}" if (cause := rest.likely_cause()) else reason

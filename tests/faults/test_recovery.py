@@ -43,6 +43,18 @@ def test_a_slow_link_breaks_the_tree_only_when_it_times_out():
     assert (times["detect"], times["repair"]) == (0.4, 0.5)
 
 
+def test_a_mild_degrade_is_not_blamed_for_what_a_later_fault_does():
+    mild = {"kind": "degrade", "delay": "30ms", "at": 0.5}
+    for later in ({"kind": "kill", "agent": 0}, {"kind": "degrade", "link": [0, 1], "loss": 1}):
+        times = taken(mild, later | {"at": 1.5})
+        assert (times["detect"], times["repair"]) == (None, 0)
+
+
+def test_an_agent_killed_again_as_it_restarts_stays_out_of_the_tree():
+    kill = {"kind": "kill", "agent": 2, "at": 1}
+    assert taken(kill | {"until": 2}, kill | {"at": 2})["end"]["repair"] == 0
+
+
 def test_a_given_tree_is_repaired_only_by_the_end_of_the_fault():
     network = {"shape": "ring", "agents": 4, "tree": "fixed"}
     cut = {"kind": "cut", "link": [0, 1], "at": 1}
