@@ -22,6 +22,8 @@ from phasetree.paper.star_runs import Trajectory
 ZOOMS_S = {"a": (0.0, 0.41), "b": (5.0, 5.2), "c": (9.0, 10.75)}
 _START_S = 0.1
 _SHADE = "0.88"
+# Dark lines lie on pale ones, and all on the hub's, which chatters the most.
+_DEPTH = {agent: 2 + rank / AGENTS for rank, agent in enumerate((0, 9, 7, 3, 1, 6, 5, 8, 2, 4))}
 # For each order: the radius r(t), in words too, and the times of the dashed circles. They are the
 # paper's, but for the 0.9: its 0.255 squeezes the second-order curves into a thin ring.
 _RADII: dict[str, tuple[Callable[[Floats], Floats], str, tuple[float, ...]]] = {
@@ -55,7 +57,7 @@ def _draw_phases(axes: Axes, run: Trajectory, window: tuple[float, float], width
     for agent, colour in enumerate(COLOURS):
         wraps = np.flatnonzero(np.diff(run.wraps[rows, agent])) + 1  # no line is drawn across one
         line = (np.insert(each, wraps, np.nan) for each in (run.time[rows], run.theta[rows, agent]))
-        axes.plot(*line, color=colour, linewidth=width, zorder=3 - agent / AGENTS)
+        axes.plot(*line, color=colour, linewidth=width, zorder=_DEPTH[agent])
     axes.set(xlim=window, ylim=(-1.05 * REACH, 1.05 * REACH))
     mark_angles(axes.yaxis)
 
@@ -67,8 +69,8 @@ def errors(runs: list[Trajectory]) -> Figure:
         for axes, window in ((start, (0, _START_S)), (rest, (_START_S, DURATION_S))):
             rows = (run.time >= window[0]) & (run.time <= window[1])
             width = 0.3 if axes is rest and _slips(run) else 0.8
-            for error, colour in zip(run.error[rows].T, COLOURS[1:], strict=True):
-                axes.plot(run.time[rows], error, color=colour, linewidth=width)
+            for leaf, error in enumerate(run.error[rows].T, 1):
+                axes.plot(run.time[rows], error, c=COLOURS[leaf], lw=width, zorder=_DEPTH[leaf])
             top = max(float(run.error[rows].max()), 0.01)
             axes.set(xlim=window, ylim=(-0.04 * top, 1.05 * top))
         start.set_xticks([0, _START_S / 2, _START_S], ["0", f"{_START_S / 2:g}", f"{_START_S:g}"])
@@ -99,7 +101,7 @@ def radial(runs: list[Trajectory]) -> Figure:
             lifted = run.theta[rows, agent] + math.tau * run.wraps[rows, agent]
             theta, r = np.interp(fine, run.time[rows], lifted), radius(fine)
             x, y = r * np.cos(theta), r * np.sin(theta)
-            axes.plot(x, y, color=colour, linewidth=0.45, zorder=3 - agent / AGENTS)
+            axes.plot(x, y, color=colour, linewidth=0.45, zorder=_DEPTH[agent])
             axes.plot(x[0], y[0], "o", color=colour, markersize=3.5, zorder=5)
         for r_then in radius(np.array(circles_s, float)):
             circle = r_then * np.cos(around), r_then * np.sin(around)
