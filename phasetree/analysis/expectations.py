@@ -55,7 +55,9 @@ class Expectations:
         worst = self._worst
         if expect.after is None and summary["final_spread"] is not None:
             worst = summary["final_spread"], summary["duration"]
-        if worst is None:
+        if summary["complete"] and not summary["running"]:
+            yield "no agent was running at the end"
+        elif worst is None:
             yield "there is no sample at which to judge the spread"
         elif worst[0] > limit:
             yield f"the spread was {worst[0]:.3g} rad at {worst[1]:g} s, above {limit:g}"

@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.faults import LINK_KINDS, PROCESS_KINDS, Fault
+from agents.faults import PROCESS_KINDS, Fault
 from agents.timebase import NEVER_NS
 from coordinator.log import Row
 from phasetree.analysis.cycles import Cycles
@@ -28,6 +28,7 @@ from phasetree.scenario.resolve import Resolved
 from phasetree.scenario.shapes import Edge
 
 _ROUTINE = frozenset({"wrap", "edge_jump", "process", "rejected", "stop"})
+_BREAKING = PROCESS_KINDS | {"cut", "partition", "switch"}
 
 
 class Wiring:
@@ -174,22 +175,26 @@ class Recovery:
         upset = Upset(fault, time_ns)
         (self._starts if starts else self._ends)[fault.number] = upset
         self._unsynced.add(upset)
-        if fault.kind not in (*LINK_KINDS, *PROCESS_KINDS, "switch"):
+        noticed = self._starts[fault.number].detected_ns is not None
+        # A degraded link touches the tree only once it has timed out.
+        if fault.kind in _BREAKING or (fault.kind == "degrade" and noticed):
+            self._unrepaired.add(upset)
+        else:
             upset.repaired_ns = time_ns
-            return
-        self._unrepaired.add(upset)
         directions = [(a, b) for a, b in fault.directions]
         if fault.kind in PROCESS_KINDS:
             around = (edge for edge in self._resolved.network.links if fault.agent in edge)
             directions = [(fault.agent, a + b - fault.agent) for a, b in around]
+        if not directions:
+            return
         upset.directions = frozenset(directions)
         if starts and fault.kind != "join":
             upset.sign = "timeout"
             # The silence goes on until the first message after the end has arrived.
             trips_ns = (self._resolved.links.round_trip_ns(*edge) for edge in directions)
-            upset.watched_ns = fault.until_ns + max(trips_ns, default=0)
+            upset.watched_ns = fault.until_ns + max(trips_ns)
             self._watched.append(upset)
-        elif fault.kind in ("kill", "join") or self._starts[fault.number].detected_ns is not None:
+        elif fault.kind in ("kill", "join") or noticed:
             upset.sign = "heard"
             self._watched.append(upset)
 

@@ -32,6 +32,8 @@ class Settling:
         self._tolerance = resolved.scenario.tolerance
         self._connectivity = connectivity
         samples = resolved.samples.last_by(resolved.duration_ns)
+        self._end_ns = resolved.samples.time_ns(samples)
+        self._kills = any(fault.kind == "kill" for fault in resolved.faults)
         self._stride = max(1, int(samples * WINDOW_SHARE / WINDOW_ROWS))
         self._rows: deque[tuple[int, Floats]] = deque(maxlen=2 * WINDOW_ROWS)
         self._seen = 0
@@ -61,9 +63,14 @@ class Settling:
 
     def last(self, complete: bool) -> Moment | None:
         """The moment to judge the run by."""
-        if complete or not self._moments:
-            return self._moments[-1] if self._moments else None
-        return max(self._moments, key=lambda moment: (moment.running.sum(), moment.time_ns))
+        if not self._moments:
+            return None
+        if not complete:
+            return max(self._moments, key=lambda moment: (moment.running.sum(), moment.time_ns))
+        last = self._moments[-1]
+        if self._kills and last.time_ns < self._end_ns:  # nobody was left to take samples
+            return Moment(self._end_ns, 0.0, None, np.zeros_like(last.running), 0)
+        return last
 
     def parts(self, moment: Moment) -> list[Part]:
         return self._connectivity.parts(moment.time_ns, moment.running)

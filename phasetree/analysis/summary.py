@@ -58,7 +58,7 @@ def summarize(recording: Recording) -> Summary:
     complete = recording.outcome == ledger.FINISHED
     last = settling.last(complete)
     since_ns = last.synced_since_ns if last else None
-    locked = last is not None and settling.locked(last)
+    locked = last is not None and bool(last.running.any()) and settling.locked(last)
     parts = len(settling.parts(last)) if last else 0
     lock_reason = None
     if last and locked and last.spread > 1e-6:

@@ -65,7 +65,9 @@ def _shape(summary: Mapping[str, Any]) -> Iterator[str]:
     parts, trees = summary["parts"], summary["trees"]
     if parts > 1:
         yield f"The network ended in {parts:,} parts that no working link joins, judged apart."
-    if trees is not None and trees > parts:
+    if any(fault["kind"] == "pause" and not fault["end"] for fault in summary["faults"]):
+        yield "An agent was still paused at the end. Its phase counts in the spread."
+    elif trees is not None and trees > parts:
         yield f"The election had not finished: there were still {trees:,} trees."
     if cycle := summary["cycle"]:
         agents = ", ".join(cycle["agents"][:12]) + ", ..." * (len(cycle["agents"]) > 12)

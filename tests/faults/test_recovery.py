@@ -55,6 +55,26 @@ def test_an_agent_killed_again_as_it_restarts_stays_out_of_the_tree():
     assert taken(kill | {"until": 2}, kill | {"at": 2})["end"]["repair"] == 0
 
 
+def test_a_mild_degrade_during_a_repair_has_none_of_its_own():
+    mild = {"kind": "degrade", "delay": "10ms", "at": 1.1, "until": 1.2}
+    _, times = virtual(fault=[{"kind": "kill", "agent": 0, "at": 1}, mild]).summary.faults
+    assert times["repair"] == times["end"]["repair"] == 0
+
+
+@pytest.mark.parametrize("duration", [1, 25])
+def test_a_run_that_loses_every_agent_is_not_in_sync(duration):
+    kills = [{"kind": "kill", "agent": agent, "at": 0.3} for agent in (0, 1)]
+    summary = virtual("path", 2, duration=duration, fault=kills, expect={"spread": 1}).summary
+    assert (summary.running, summary.duration, summary.sync_time) == (0, duration, None)
+    assert summary.expect["failures"] == ["no agent was running at the end"]
+
+
+def test_a_root_that_is_still_paused_is_no_unfinished_election():
+    words = str(virtual(fault=[{"kind": "pause", "agent": 0, "at": 1}]).summary)
+    assert "still paused" in words
+    assert "election" not in words
+
+
 def test_a_given_tree_is_repaired_only_by_the_end_of_the_fault():
     network = {"shape": "ring", "agents": 4, "tree": "fixed"}
     cut = {"kind": "cut", "link": [0, 1], "at": 1}
