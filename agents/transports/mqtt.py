@@ -20,7 +20,7 @@ from typing import Any
 import aiomqtt
 
 from agents.transports import TransportError
-from agents.transports.network import bounded, host_and_port
+from agents.transports.network import bounded, host_and_port, resolve_host
 
 USER_VARIABLE, PASSWORD_VARIABLE = "PHASETREE_MQTT_USER", "PHASETREE_MQTT_PASSWORD"
 QUEUED = 4000  # packets, each way
@@ -42,6 +42,7 @@ def check(spec: Mapping[str, Any]) -> None:
     """Send one message through the broker and back. TransportError says why that failed."""
 
     async def echo() -> None:
+        asyncio.get_running_loop().set_exception_handler(_ignore)
         topic = f"{spec['topic']}/check/{secrets.token_hex(4)}"
         async with _session(spec, _tls_context(spec), topic, None) as client:
             await client.publish(topic, b"")
@@ -54,7 +55,8 @@ def check(spec: Mapping[str, Any]) -> None:
                 ) from None
 
     try:
-        bounded(lambda: _run(echo()), CHECK_S)
+        resolve_host(spec["host"], ANSWER_S)  # or a slow resolver would hold up the exit
+        bounded(lambda: asyncio.run(echo()), CHECK_S)
     except (aiomqtt.MqttError, OSError) as error:
         raise TransportError(_explain(spec, error)) from None
 
@@ -100,8 +102,9 @@ class Endpoint:
         self._thread.join(0.5)
 
     def _work(self) -> None:
-        self._loop.set_exception_handler(lambda *_: None)
-        with contextlib.suppress(asyncio.CancelledError), contextlib.closing(self._loop):
+        self._loop.set_exception_handler(_ignore)
+        tidy = asyncio.Runner(loop_factory=lambda: self._loop)
+        with contextlib.suppress(asyncio.CancelledError), tidy:
             self._loop.run_until_complete(self._task)
 
     async def _stay_connected(self) -> None:
@@ -169,10 +172,8 @@ async def _session(
         yield client
 
 
-def _run(coroutine: Any) -> None:
-    with contextlib.closing(asyncio.new_event_loop()) as loop:
-        loop.set_exception_handler(lambda *_: None)  # aiomqtt leaves failed futures unread
-        loop.run_until_complete(coroutine)
+def _ignore(*_: object) -> None:
+    """aiomqtt leaves failed futures unread, and asyncio would print each."""
 
 
 def _tls_context(spec: Mapping[str, Any]) -> ssl.SSLContext | None:

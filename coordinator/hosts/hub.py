@@ -26,6 +26,7 @@ from coordinator.plan import Plan
 
 SILENT_S = 2.0  # after which a host is reported
 LOST_S = 6.0  # after which it is not waited for
+ALL_LOST_S = 60.0  # after which a run ends, if no host at all answers
 
 
 class Hub(launcher.Launcher):
@@ -98,18 +99,18 @@ class Hub(launcher.Launcher):
             self._wake_lines()
         for line in self._lines:
             self._attend(line)
-        awaited = [li for li in self._lines if li not in self._ended and not li.error]
-        if going and not any(line.silent_s < 10 * LOST_S for line in awaited):
-            self._stop(ledger.CRASHED, "every host was lost")
         if going:
+            if all(_cut_short(line) or line.silent_s > ALL_LOST_S for line in self._lines):
+                self._stop(ledger.CRASHED, "no host was left")
             return True
+        awaited = [line for line in self._lines if line not in self._ended]
         patience_s = SILENT_S if self._outcome == ledger.STOPPED else LOST_S
         if any(line.silent_s < patience_s for line in awaited):
             time.sleep(0.02)
             self._control.serve()
             return True
         for line in self._lines if self._board.slots[ORIGIN] else ():
-            if line.ending is None or line.ending[0] == ledger.STOPPED:
+            if line.ending is None or _cut_short(line):
                 self._give_up(line)
             else:
                 self._note_host(line, "ended")
@@ -135,7 +136,7 @@ class Hub(launcher.Launcher):
                 self._stop(outcome, reason)
             elif outcome == ledger.CRASHED:
                 self._fail(outcome, reason)
-            elif outcome == ledger.STOPPED:
+            elif _cut_short(line) and self._board.slots[ORIGIN]:
                 self._note_host(line, "silent")
         elif (line.silent_s > SILENT_S) != (line in self._silent):
             self._silent ^= {line}
@@ -154,10 +155,13 @@ class Hub(launcher.Launcher):
         self._note_host(line, "lost", lost_at=lost_ns / 1e9)
         names = [self._plan.names[agent] for agent in line.host.agents]
         listed = ", ".join(names[:12]) + (f" and {len(names) - 12:,} more" * (len(names) > 12))
-        self._fail(
-            ledger.CRASHED,
-            f"host {name} was lost at {lost_ns / 1e9:.2f} s. From then on the recording lacks its "
-            f"agents ({listed}). The others went on.",
+        # Whatever else ended the run, the recording must say what it lacks.
+        earlier = f"{self._reason}\n" if self._reason else ""
+        if self._outcome in (ledger.FINISHED, ledger.STOPPED):
+            self._outcome = ledger.CRASHED
+        self._reason = (
+            f"{earlier}host {name} was lost at {lost_ns / 1e9:.2f} s. From then on the "
+            f"recording lacks its agents ({listed}). The others went on."
         )
 
     def _note_host(self, line: Line, state: str, lost_at: float | None = None) -> None:
@@ -192,6 +196,11 @@ class Hub(launcher.Launcher):
     def _wake_lines(self) -> None:
         for line in self._lines:
             line.wake.set()
+
+
+def _cut_short(line: Line) -> bool:
+    """Whether the host's launcher was ended by something else than the hub."""
+    return line.ending is not None and line.ending[0] == ledger.STOPPED
 
 
 if __name__ == "__main__":

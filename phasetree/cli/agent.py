@@ -31,6 +31,7 @@ def command(
 ) -> None:
     """Run one oscillator by itself, with no launcher and no coordinator."""
     import contextlib
+    import json
     import sys
 
     from agents.expression import ExpressionError
@@ -38,19 +39,18 @@ def command(
     from agents.timebase import to_ns
     from agents.transports import TransportError
     from coordinator.log import printable
-    from phasetree.cli.common import scenario_from, show
+    from phasetree.cli.common import scenario_from
+    from phasetree.cli.spout import Spout
     from phasetree.errors import InputError, RunError
     from phasetree.scenario.device import device_of, read_device
     from phasetree.scenario.resolve import resolve
     from phasetree.scenario.transport import check_broker
 
     def tell(now: dict[str, Any]) -> None:
-        with contextlib.suppress(OSError):  # an agent goes on when nobody reads
-            show(now, [_in_words(now)], as_json)
+        out.put(json.dumps(now) if as_json else _in_words(now))
 
     def complain(words: str) -> None:
-        with contextlib.suppress(OSError):
-            print(f"Warning: {printable(words)}", file=sys.stderr, flush=True)
+        err.put(f"Warning: {printable(words)}")
 
     if name is None:
         device = read_device(Path(file))
@@ -62,6 +62,7 @@ def command(
     config = device.config(None if duration is None else _seconds(duration, "--duration"))
     every_ns, spec = to_ns(_seconds(every, "--every")), device.transport_spec()
     check_broker(spec)
+    out, err = Spout(sys.stdout), Spout(sys.stderr)
     try:
         with contextlib.closing(Standalone(config, _incarnation(state), spec, complain)) as agent:
             agent.run(every_ns, tell)
@@ -69,6 +70,9 @@ def command(
         raise RunError(str(error)) from None
     except ExpressionError as error:
         raise InputError(str(error)) from None
+    finally:
+        out.close()
+        err.close()
 
 
 def _seconds(text: str, option: str) -> float:

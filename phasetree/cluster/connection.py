@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -76,12 +77,12 @@ def _remote(address: str) -> Iterator[Any]:
         socket.create_connection((host, parts.port or 0), PATIENCE_S).close()
     except OSError as error:
         raise RunError(f"cannot reach the Dask scheduler at {address}: {cause(error)}") from None
-    from distributed import Client
+    dask: Any = import_module("distributed")
 
     with _hushed():
         try:
             # Dask's own timeout does not cover its greeting.
-            client = bounded(lambda: Client(address, set_as_default=False), GREETING_S)
+            client = bounded(lambda: dask.Client(address, set_as_default=False), GREETING_S)
         except Exception as error:  # what a stranger's bytes raise in Dask has no one kind
             advice = (
                 "check the certificates in Dask's settings (distributed.comm.tls)"
@@ -109,17 +110,16 @@ def _remote(address: str) -> Iterator[Any]:
 
 @contextlib.contextmanager
 def _local(count: int) -> Iterator[Any]:
-    from distributed import Client, LocalCluster
-
+    dask: Any = import_module("distributed")
     with contextlib.ExitStack() as stack:
         stack.enter_context(_hushed())
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="phasetree-dask-")))
-        cluster = LocalCluster(
+        cluster = dask.LocalCluster(
             n_workers=0, host="127.0.0.1", protocol="tcp://", dashboard_address=None,
             scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, silence_logs=logging.CRITICAL,
         )  # fmt: skip
         stack.enter_context(cluster)
-        client = stack.enter_context(Client(cluster, set_as_default=False))
+        client = stack.enter_context(dask.Client(cluster, set_as_default=False))
         workers = []
         for number in range(count):
             workers.append(_start_worker(cluster.scheduler_address, f"local-{number + 1}", scratch))
