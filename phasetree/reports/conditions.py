@@ -94,8 +94,6 @@ class Conditions:
                 self._restate(agent, far)
         elif kind in ("restart", "join", "resume", "pause"):
             self._agents[agent] = PAUSED if kind == "pause" else 0
-        elif kind == "start":
-            self._agents[agent] &= PAUSED
         elif kind in ("fault", "fault_end") and value in self._faults:
             self._note_fault(time_ns, self._faults[value], starts=kind == "fault")
 

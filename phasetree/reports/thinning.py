@@ -17,7 +17,7 @@ class Stretches:
 
     def __init__(self, samples: int, most: int, shortest: int = 1) -> None:
         self._samples = samples
-        self._length = max(shortest, -(-samples // most))
+        self._length = max(shortest, -(-(samples - 2) // most))
         self.count = -(-max(samples - 2, 0) // self._length) + 2
         self._seen = 0
 

@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -30,23 +30,38 @@ def report(*runs: "Run | str | PathLike[str]", out: str | PathLike[str] | None =
     """
     if not 1 <= len(runs) <= MOST_RUNS:
         raise InputError(f"a report takes 1 to {MOST_RUNS} runs, not {len(runs)}")
-    folders = [Path(run) if isinstance(run, str | PathLike) else run.path for run in runs]
+    folders = [_folder(run) for run in runs]
     recordings = [Recording(folder) for folder in folders]
     path = _target(folders[0] if out is None else Path(out))
-    # The file is replaced whole, and opened first so that a bad place is refused at once.
     draft = path.with_name(f".report-{os.urandom(6).hex()}.part")
     try:
-        with draft.open("xb") as file:
-            file.write(_page(recordings))
-        draft.replace(path)
-    except OSError as error:
-        raise InputError(
-            f"cannot write {printable(str(path))}: {error.strerror}. Choose a file with --out"
-        ) from None
+        with _writing(path):
+            draft.touch()  # so that a bad place is refused before a long run is read
+        page = _page(recordings)
+        with _writing(path):
+            draft.write_bytes(page)
+            draft.replace(path)
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
     return path
+
+
+@contextlib.contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"cannot write {printable(str(path))}: {error.strerror}. Choose a file with --out"
+        ) from None
+
+
+def _folder(run: object) -> Path:
+    place = getattr(run, "path", run)
+    if not isinstance(place, str | PathLike):
+        raise InputError(f"a report takes runs or their folders, not a {type(run).__name__}")
+    return Path(place)
 
 
 def _target(path: Path) -> Path:

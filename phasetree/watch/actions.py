@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
@@ -88,8 +88,11 @@ class Actions:
             return self._lift(holds)
         if action.do == "resume":
             raise InputError(f"agent {name} is not paused")
-        if agent in self._ask("status")["waiting"]:
+        status = self._ask("status")
+        if agent in status["waiting"]:
             return self._inject("join", agent=name)
+        if agent in dict(status["pids"]):
+            raise InputError(f"agent {name} is not down")
         return self._inject("kill", agent=name, until=BRIEF_KILL_S)
 
     def _degrade(self, action: Action) -> str:
@@ -121,7 +124,7 @@ class Actions:
         faults = Recording(self._folder).resolved.faults
         return [f.number for f in listed if f.state == "in force" and wanted(faults[f.number - 1])]
 
-    def _ask(self, operation: str) -> dict[str, list[int]]:
+    def _ask(self, operation: str) -> dict[str, Any]:
         try:
             return control.ask(self._folder, {"op": operation})
         except (control.NotRunningError, control.RefusedError):

@@ -3,8 +3,8 @@ import math
 
 import numpy as np
 import pytest
-from report_data import unpacked
 from matplotlib.path import Path
+from report_data import unpacked
 from scipy.spatial.distance import pdist
 
 from phasetree.reports.layout import lay_out

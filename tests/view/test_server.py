@@ -138,3 +138,20 @@ def test_what_cannot_be_watched_is_refused_before_anything_is_written(cli, serve
         assert done.status == 2
         assert cause in done.err
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    ("terminal", "screen", "wanted", "opens"),
+    [(1, 1, 1, True), (0, 1, 1, False), (1, 0, 1, False), (1, 1, 0, False)],
+)
+def test_a_browser_opens_only_for_a_user_at_a_screen(
+    terminal, screen, wanted, opens, monkeypatch, capsys, tmp_path
+):
+    opened = []
+    monkeypatch.setattr("webbrowser.open", opened.append)
+    monkeypatch.setattr("sys.stderr.isatty", lambda: terminal)
+    monkeypatch.setattr("phasetree.watch.watching._has_screen", lambda: screen)
+    with closing(Watch(Feed(resolve(Scenario(**PATH)), "live"), "live", 0)) as watch:
+        watch.invite(tmp_path, browser=wanted)
+    url = capsys.readouterr().err.split()[2]
+    assert opened == [url] * opens

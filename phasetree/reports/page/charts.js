@@ -2,7 +2,8 @@
 
 import { BLUE, GREEN, INK, MUTED, RULE, VERMILION } from "phasetree/colours";
 
-const MOST_NUMBERED_FAULTS = 40, BADGE_PX = 19;
+const MOST_NUMBERED_FAULTS = 40,
+  BADGE_PX = 19;
 const MARGIN = { l: 62, r: 14, t: 16, b: 44 };
 // A logarithmic axis has no zero, and below this a phase difference is rounding error.
 export const LEAST_ANGLE = 1e-16;
@@ -37,7 +38,7 @@ export function logAxis(title, series, below = 0) {
   const margin = Math.max(0.06 * (high - low), (1.3 - (high - low)) / 2);
   const range = [low - margin - below, high + margin];
   const decades = range[1] - range[0];
-  const ticks = { dtick: decades < 2.6 ? "D2" : Math.ceil(decades / 7), minorloglabels: "complete" };
+  const ticks = { dtick: decades < 3 ? "D2" : Math.ceil(decades / 7), minorloglabels: "complete" };
   if (range[0] > -5 && range[1] < 5) ticks.tickformat = "~g";
   return axis(title, { type: "log", range, ...ticks });
 }
@@ -134,7 +135,11 @@ export function faultMarks(faults, node = null, range = null) {
       mode: numbered ? "markers+text" : "markers",
       text: marked.map((fault) => String(fault.number)),
       textfont: { color: ink, size: 11, weight: 700 },
-      marker: { size: numbered ? BADGE_PX - 2 : 7, color: fill, line: { color: VERMILION, width: 1.5 } },
+      marker: {
+        size: numbered ? BADGE_PX - 2 : 7,
+        color: fill,
+        line: { color: VERMILION, width: 1.5 },
+      },
       hovertext: marked.map((fault) => literal(`${fault.number}: ${fault.what}`)),
       hovertemplate: "%{hovertext}, at %{x:.6~g} s",
       cliponaxis: false,

@@ -4,7 +4,10 @@ import { leadColour } from "phasetree/colours";
 import { byId, clamp, set, shape } from "phasetree/dom";
 import { TURN, agentTitle } from "phasetree/states";
 
-const RIM = 100, OUTER = 90, INNER = 34, RIM_PIECES = 72;
+const RIM = 100,
+  OUTER = 90,
+  INNER = 34,
+  RIM_PIECES = 72;
 const QUARTERS = ["0", "π/2", "π", "−π/2"];
 
 const point = (angle, radius) => [radius * Math.cos(angle), -radius * Math.sin(angle)];

@@ -71,7 +71,8 @@ function errors({ runs, run }) {
   const largest = overlaid(runs, "largestError", "largest of all edges", " rad", LEAST_ANGLE);
   const edges = runs.length > 1 ? [] : run.edges.map((edge) => lifted(edge, LEAST_ANGLE));
   const each = eachOf(edges, { opacity: 0.75 });
-  if (runs.length === 1) Object.assign(largest[0], { line: { color: INK, width: 2.5 }, legendrank: 0 });
+  if (runs.length === 1)
+    Object.assign(largest[0], { line: { color: INK, width: 2.5 }, legendrank: 0 });
   // An edge's error dips to nothing whenever it changes sign, which must not set the range.
   const yaxis = logAxis("error (rad)", values(largest), each.length ? 1 : 0);
   return { traces: [...each, ...largest, ...faultMarks(run.faults)], yaxis };
@@ -108,7 +109,13 @@ function linkFigure(node, names, asked, seen, title, unit, range = null) {
   return {
     traces: [
       ...(bars ? [bars] : []),
-      { ...common, y: seen, name: "seen", hovertemplate, marker: { color: BLUE, size: few ? 7 : 4 } },
+      {
+        ...common,
+        y: seen,
+        name: "seen",
+        hovertemplate,
+        marker: { color: BLUE, size: few ? 7 : 4 },
+      },
       { ...common, y: asked, name: "asked for", hovertemplate, marker: dash },
     ],
     xaxis: axis(few ? "" : "links: point at one for its name", {

@@ -3,9 +3,21 @@
 import { shape } from "phasetree/dom";
 import { linkEnds } from "phasetree/states";
 
-const MOST_LABELS = 120, LONGEST = 22, HEIGHT_PX = 13, LETTER_PX = 6.6;
+const MOST_LABELS = 120,
+  LONGEST = 22,
+  HEIGHT_PX = 13,
+  LETTER_PX = 6.6;
 // Diagonals come first, since a grid's links leave those free.
-const SIDES = [[1, -1], [-1, -1], [1, 1], [-1, 1], [1, 0], [-1, 0], [0, -1], [0, 1]];
+const SIDES = [
+  [1, -1],
+  [-1, -1],
+  [1, 1],
+  [-1, 1],
+  [1, 0],
+  [-1, 0],
+  [0, -1],
+  [0, 1],
+];
 
 const overlap = (a, b) => a.x < b.x + b.w && b.x < a.x + a.w && a.y < b.y + b.h && b.y < a.y + a.h;
 
@@ -17,10 +29,9 @@ function crosses([[x1, y1], [x2, y2]], box) {
   return corners.some((corner) => corner !== corners[0]);
 }
 
-function caption(scene, agent) {
-  const [name, label] = [scene.names[agent], scene.labels[agent]];
-  const letters = [...(label && label !== name ? `${name} ${label}` : name)];
-  return letters.length > LONGEST ? `${letters.slice(0, LONGEST - 1).join("")}…` : letters.join("");
+function shortened(text) {
+  const letters = [...text];
+  return letters.length > LONGEST ? `${letters.slice(0, LONGEST - 1).join("")}…` : text;
 }
 
 /** `points` are the agents' places in pixels, and `size` is their radius. */
@@ -39,17 +50,22 @@ export function labels(scene, points, size, viewport) {
     viewport.inSight([box.x + box.w, box.y + box.h]) &&
     !taken.some((other) => overlap(box, other));
 
-  return seen.flatMap((agent) => {
-    const text = caption(scene, agent);
+  const place = (agent, text) => {
+    const [x, y] = points[agent];
     const [w, h] = [text.length * LETTER_PX, HEIGHT_PX];
     const boxes = SIDES.map(([right, down]) => {
       const gap = (1.35 * size + 1.5) / Math.hypot(right, down);
-      const [x, y] = points[agent];
       return { x: x + right * (gap + w / 2) - w / 2, y: y + down * (gap + h / 2) - h / 2, w, h };
     }).filter(free);
     const box = boxes.find((box) => !lines.some((line) => crosses(line, box))) ?? boxes[0];
-    if (!box) return [];
+    if (!box) return null;
     taken.push(box);
-    return [shape("text", { x: box.x + w / 2, y: box.y + h / 2 }, text)];
+    return shape("text", { x: box.x + w / 2, y: box.y + h / 2 }, text);
+  };
+
+  return seen.flatMap((agent) => {
+    const [name, label] = [scene.names[agent], scene.labels[agent]];
+    const both = label && label !== name ? place(agent, shortened(`${name} ${label}`)) : null;
+    return both ?? place(agent, shortened(name)) ?? [];
   });
 }

@@ -37,13 +37,25 @@ export class Network {
     Object.assign(this, { scene, controls, svg: byId("network"), caption: byId("pointed") });
     const item = (kind, index, title, ...parts) => {
       const role = controls ? "button" : "img";
-      const about = { role, class: kind, fill: "white", "aria-label": `${kind} ${title}`, tabindex: index ? -1 : 0 };
+      const about = {
+        role,
+        class: kind,
+        fill: "white",
+        "aria-label": `${kind} ${title}`,
+        tabindex: index ? -1 : 0,
+      };
       return shape("g", { ...about, "data-kind": kind, "data-index": index }, ...parts);
     };
     this.items = {
       agent: scene.names.map((_, i) =>
-        item("agent", i, states.agentTitle(scene, i),
-          shape("circle", { class: "ring" }), shape("circle", { class: "body" }), shape("path")),
+        item(
+          "agent",
+          i,
+          states.agentTitle(scene, i),
+          shape("circle", { class: "ring" }),
+          shape("circle", { class: "body" }),
+          shape("path"),
+        ),
       ),
       link: Array.from({ length: scene.ends.length / 2 }, (_, i) =>
         item("link", i, states.linkTitle(scene, i), shape("polygon"), shape("line")),
@@ -134,8 +146,10 @@ export class Network {
   /** Lay everything out in pixels, so that lines and text keep their size at any zoom. */
   place() {
     const { scene, viewport } = this;
-    const points = scene.names.map((_, i) => viewport.toPixels(scene.places[2 * i], scene.places[2 * i + 1]));
-    const size = clamp(0.27 * spacing(points), 2, 11);
+    const points = scene.names.map((_, i) =>
+      viewport.toPixels(scene.places[2 * i], scene.places[2 * i + 1]),
+    );
+    const size = clamp(0.23 * spacing(points), 2.2, 11);
     this.svg.style.setProperty("--weight", clamp(size / 8, 0.4, 1.1));
     // Roots and agents in trouble must stand out of a crowd.
     this.svg.style.setProperty("--emphasis", Math.max(1, 6 / size));
@@ -167,7 +181,8 @@ function spacing(points) {
   const nearest = points
     .filter((_, i) => i % stride === 0)
     .map((from) => {
-      const distance = (to) => (to === from ? Infinity : Math.hypot(to[0] - from[0], to[1] - from[1]));
+      const distance = (to) =>
+        to === from ? Infinity : Math.hypot(to[0] - from[0], to[1] - from[1]);
       return points.reduce((least, to) => Math.min(least, distance(to)), Infinity);
     });
   return nearest.sort((a, b) => a - b)[nearest.length >> 1];

@@ -7,7 +7,8 @@ import { Network } from "phasetree/network";
 import { Frame, describeFrame } from "phasetree/states";
 
 // A run plays at its own speed, unless that would take less or more than this.
-const SHORTEST_S = 8, LONGEST_S = 40;
+const SHORTEST_S = 8,
+  LONGEST_S = 40;
 
 export class Player {
   /** `moved` is told each new time. */

@@ -72,7 +72,9 @@ function moveCursors() {
     const area = node.querySelector(".nsewdrag");
     cursor.hidden = !(area && share >= 0 && share <= 1);
     if (cursor.hidden) continue;
-    const [x, y, width, height] = ["x", "y", "width", "height"].map((key) => area[key].baseVal.value);
+    const [x, y, width, height] = ["x", "y", "width", "height"].map(
+      (key) => area[key].baseVal.value,
+    );
     cursor.style.cssText = `left: ${x + share * width}px; top: ${y}px; height: ${height}px`;
   }
 }

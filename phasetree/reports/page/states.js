@@ -1,7 +1,11 @@
 // One moment of a run, as conditions.py describes it, and the words for its states.
 
-export const DOWN = 1, PAUSED = 2, ROOT = 4;
-export const COUPLED = 1, CUT = 2, DEGRADED = 4;
+export const DOWN = 1,
+  PAUSED = 2,
+  ROOT = 4;
+export const COUPLED = 1,
+  CUT = 2,
+  DEGRADED = 4;
 const NO_PHASE = 65535;
 export const TURN = 2 * Math.PI;
 
@@ -18,7 +22,9 @@ export class Frame {
     this.spread = film.spread[index];
     this.agents = row(film.agents);
     this.links = row(film.links);
-    this.phases = Array.from(row(film.phases), (p) => (p === NO_PHASE ? NaN : (p / NO_PHASE) * TURN));
+    this.phases = Array.from(row(film.phases), (p) =>
+      p === NO_PHASE ? NaN : (p / NO_PHASE) * TURN,
+    );
     const known = this.phases.filter(Number.isFinite);
     const mean = (of) => known.reduce((sum, phase) => sum + of(phase), 0) / (known.length || 1);
     const [x, y] = [mean(Math.cos), mean(Math.sin)];
@@ -55,7 +61,9 @@ export function agentTitle(scene, agent) {
 export const linkEnds = (scene, link) => [scene.ends[2 * link], scene.ends[2 * link + 1]];
 
 export function linkTitle(scene, link) {
-  return linkEnds(scene, link).map((agent) => agentTitle(scene, agent)).join(" – ");
+  return linkEnds(scene, link)
+    .map((agent) => agentTitle(scene, agent))
+    .join(" – ");
 }
 
 export function describeAgent(scene, frame, agent) {

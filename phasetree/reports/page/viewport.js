@@ -3,7 +3,9 @@
 import { byId, clamp } from "phasetree/dom";
 
 const ROOM = 0.83; // of the width. The rest is for names.
-const MARGIN_PX = 26, MOST_ZOOM = 64, DRAG_PX = 5;
+const MARGIN_PX = 26,
+  MOST_ZOOM = 64,
+  DRAG_PX = 5;
 
 export class Viewport {
   /** `places` are centred on 0, and may be widened by `stretch`. Each change calls `redraw`. */

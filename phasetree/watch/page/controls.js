@@ -14,9 +14,18 @@ const capital = (word) => word[0].toUpperCase() + word.slice(1);
 
 export class Controls {
   constructor(setup) {
-    Object.assign(this, { setup, faults: [], asked: new Map(), moved: {}, timers: {}, rows: new Map() });
+    Object.assign(this, {
+      setup,
+      faults: [],
+      asked: new Map(),
+      moved: {},
+      timers: {},
+      rows: new Map(),
+    });
     const { scene } = setup;
-    scene.names.forEach((_, i) => byId("agent").add(new Option(`Agent ${agentTitle(scene, i)}`, i)));
+    scene.names.forEach((_, i) =>
+      byId("agent").add(new Option(`Agent ${agentTitle(scene, i)}`, i)),
+    );
     setup.delay.forEach((_, i) => byId("link").add(new Option(`Link ${linkTitle(scene, i)}`, i)));
     byId("delay").max = Math.max(200, 100 * Math.ceil(30 * Math.max(0, ...setup.delay)));
 
@@ -69,7 +78,8 @@ export class Controls {
   show(frame) {
     this.frame = frame;
     for (const [item, { target, harm, verb, since }] of this.asked) {
-      if (this.offer(target, harm) !== verb || performance.now() - since > ASKED_MS) this.forget(item);
+      if (this.offer(target, harm) !== verb || performance.now() - since > ASKED_MS)
+        this.forget(item);
     }
     this.refreshButtons();
   }
@@ -87,7 +97,10 @@ export class Controls {
     for (const { number, what } of faults.filter((fault) => !this.rows.has(fault.number))) {
       const button = element("button", { "aria-label": `End fault ${number}` }, "End");
       button.onclick = () => this.ask({ do: "lift", number });
-      this.rows.set(number, byId("faults").appendChild(element("li", {}, `${number}: ${what}`, button)));
+      this.rows.set(
+        number,
+        byId("faults").appendChild(element("li", {}, `${number}: ${what}`, button)),
+      );
     }
     this.refresh();
   }

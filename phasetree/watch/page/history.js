@@ -4,7 +4,8 @@ import * as charts from "phasetree/charts";
 import { runLine } from "phasetree/colours";
 import { byId, element } from "phasetree/dom";
 
-const WINDOW_S = 60, SHORTEST_WINDOW_S = 10; // by the wall clock
+const WINDOW_S = 60,
+  SHORTEST_WINDOW_S = 10; // by the wall clock
 const REDRAW_MS = 500;
 const EVENTS_LISTED = 200;
 
@@ -34,9 +35,15 @@ export class History {
   draw() {
     const { duration, slowdown, tolerance } = this.setup;
     const time = this.points.map(([at]) => at);
-    const value = charts.floored(this.points.map(([, spread]) => spread), charts.LEAST_ANGLE);
+    const value = charts.floored(
+      this.points.map(([, spread]) => spread),
+      charts.LEAST_ANGLE,
+    );
     const from = time[0] ?? 0;
-    const range = [from, Math.max(time.at(-1) ?? 0, Math.min(duration, from + SHORTEST_WINDOW_S / slowdown))];
+    const range = [
+      from,
+      Math.max(time.at(-1) ?? 0, Math.min(duration, from + SHORTEST_WINDOW_S / slowdown)),
+    ];
     const traces = [
       ...charts.line({ time, value }, "spread", runLine(0), " rad"),
       charts.toleranceLine(tolerance, range),

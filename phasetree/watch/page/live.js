@@ -12,7 +12,8 @@ import { Frame, describeFrame } from "phasetree/states";
 // Moments come in batches. The picture trails the newest by at most this, by the wall clock.
 const TRAIL_S = 0.35;
 const FRAME_MS = 33;
-const RETRIES = 3, RETRY_MS = 700;
+const RETRIES = 3,
+  RETRY_MS = 700;
 
 const setup = await pageData();
 const controls = new Controls(setup);

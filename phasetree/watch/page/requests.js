@@ -15,7 +15,10 @@ export async function newsAfter(number) {
 /** Gives {done} or {error}, each in words. */
 export async function send(action) {
   try {
-    const response = await fetch(address("/actions"), { method: "POST", body: JSON.stringify(action) });
+    const response = await fetch(address("/actions"), {
+      method: "POST",
+      body: JSON.stringify(action),
+    });
     return await response.json();
   } catch {
     return { error: "the run does not answer" };
