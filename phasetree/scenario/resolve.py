@@ -67,6 +67,11 @@ def resolve(scenario: Scenario) -> Resolved:
         }
     )
     resolved = Resolved(explicit, network, oscillators, coupling, links, faults, notes)
+    if scenario.host or scenario.external:  # so that `check` finds a wrong name there too
+        from phasetree.scenario import transport  # which itself needs `Resolved`
+
+        transport.pinned_agents(resolved)
+        transport.external_agents(resolved)
     return _with_designed_gain(resolved) if scenario.coupling.kappa == "auto" else resolved
 
 

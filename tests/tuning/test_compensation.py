@@ -259,3 +259,10 @@ def test_the_shipped_example_meets_its_expectation_only_with_compensation(cli):
     assert cli("run", "mains", "--engine", "virtual").status == 0
     off = ["--set", "coupling.compensate=false"]
     assert cli("run", "mains", "--engine", "virtual", *off).status == 1
+
+
+@pytest.mark.parametrize("storms", [3, pytest.param(300, marks=slow)])
+def test_chaos_passes_at_50_hz(cli, storms):
+    grid = 'network={shape="grid",agents=9}'
+    done = cli("chaos", "mains", "--set", grid, "--storms", storms, "--workers", 1)
+    assert done.status == 0, done.out

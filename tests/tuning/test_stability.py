@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from phasetree.tuning import stability
+from phasetree.tuning.screen import surely_unstable
 from phasetree.tuning.stability import age_ticks, delay_margin, gain_limit, is_stable, safe_gain
 from phasetree.tuning.trees import hang, pointing_down
 
@@ -118,3 +119,18 @@ def test_the_mean_age_is_that_of_a_simulated_link(delay, jitter, loss):
     np.maximum.at(newest, sent + flight[sent].astype(int), sent)
     ages = (np.arange(count) - np.maximum.accumulate(newest)[:count])[100:]
     assert age_ticks(delay, 200, jitter, loss) == pytest.approx(ages.mean(), rel=0.01)
+
+
+@pytest.mark.parametrize("reference", [None, 2])
+def test_the_screen_rules_out_most_unstable_trees_and_no_stable_one(reference):
+    draw = random.Random(0)
+    trees = [[(draw.randrange(b), b) for b in range(1, 6)] for _ in range(150)]
+    trips = np.random.default_rng(0).uniform(2, 16, (150, 5))
+    stable = [
+        is_stable(6, tree, 0.09, trip, 1.0, reference)
+        for tree, trip in zip(trees, trips, strict=True)
+    ]
+    ruled_out = surely_unstable(trees, trips, 0.09, reference)
+    assert 20 < sum(stable) < 130
+    assert not ruled_out[stable].any()
+    assert ruled_out.sum() > 0.7 * (150 - sum(stable))
