@@ -84,6 +84,7 @@ class TickLoop:
             if slots[NOTICES] != notices:
                 notices = slots[NOTICES]
                 self._read_board()
+                origin_ns = slots[ORIGIN]  # nudged on several hosts, as their clocks drift apart
             next_ns = grid.time_ns(tick + 1)
             if origin_ns + next_ns * slowdown <= clock():
                 tick = self._skip_from(tick)

@@ -17,10 +17,10 @@ from agents.message import NOBODY
 LOG_FILE = "log.jsonl"
 TERMINAL_LINES_AT_ONCE = 12
 
-_LEVELS = {"crash": "error", "timeout": "warning", "rejected": "warning"}
+_LEVELS = {"crash": "error", "timeout": "warning", "rejected": "warning", "device": "warning"}
 _NOTABLE = {*_LEVELS, "fault", "fault_end", "kill", "restart", "join", "pause", "resume"}
 _VALUE_NAMES = {"crash": "reason", "rejected": "reason", "process": "pid", "edge_jump": "offset",
-                "edge_up": "offset", "edge_down": "offset"}  # fmt: skip
+                "edge_up": "offset", "edge_down": "offset", "device": "reason"}  # fmt: skip
 
 Row = tuple[int, int, str, int, Any]  # time_ns, agent, kind, peer, value
 

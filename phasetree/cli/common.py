@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from phasetree.shipped import complete_scenario
+
 if TYPE_CHECKING:
     from phasetree.scenario.model import Scenario
 
@@ -24,7 +26,9 @@ class Engine(StrEnum):
 ScenarioArgument = Annotated[
     str,
     typer.Argument(
-        metavar="SCENARIO", help="A scenario file, an example's name, or a run's folder."
+        metavar="SCENARIO",
+        help="A scenario file, an example's name, or a run's folder.",
+        autocompletion=complete_scenario,
     ),
 ]
 FolderArgument = Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder.")]
