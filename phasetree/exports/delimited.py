@@ -13,8 +13,8 @@ import pyarrow.compute as pc
 # Apostrophes of the text's own count too, so that taking one off always gives the text back.
 _FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=+\-@＝＋－＠])")
 _NEGATIVE_NUMBER = re.compile(r"-[0-9]+(?:\.[0-9]+)?")
-# Some spreadsheets also split at a semicolon, a tab or a space.
-_NEEDS_QUOTES = re.compile(r'[",;\s]')
+# Some spreadsheets also split at a semicolon, a tab or a space, or trim a cell.
+_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]| [=+\-@]|^ | $')
 
 
 def cell(text: str) -> str:
