@@ -1,6 +1,8 @@
 # Each target sets up its own environment in .venv. Only Python 3.11 or later is needed.
 PYTHON ?= python3
 BIN := .venv/bin
+# Tests and benchmarks start many interpreters, and each would compile the source anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-slow lint bench
 

@@ -141,7 +141,7 @@ class Measures:
             return np.diff(now, axis=0, prepend=before)
 
         span_s = change("time_ns")[:, None] / 1e9
-        turned = change("theta") + math.tau * change("wraps")
+        turned: Floats = change("theta") + math.tau * change("wraps")
         return turned / np.where((span_s > 0) & (change("incarnation") == 0), span_s, np.nan)
 
 

@@ -6,7 +6,6 @@ Those modules import the rest of the product inside that function, so `--help` s
 import signal
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -15,13 +14,13 @@ from phasetree.cli.common import BAD_INPUT, BROKE, INTERRUPTED, complain
 from phasetree.errors import InputError, RunError
 from phasetree.version import __version__
 
-COMMANDS = {
-    "Set up": ("init", "examples", "check", "design", "schema"),
-    "Run": ("run", "inject", "stop"),
-    "Look at a run": ("report", "plot", "export", "analyse"),
-    "Many runs": ("sweep", "chaos", "compare", "paper"),
-    "Real devices": ("agent", "keys"),
-}
+COMMANDS = (
+    *("init", "examples", "check", "design", "schema"),
+    *("run", "inject", "stop"),
+    *("report", "plot", "export", "analyse"),
+    *("sweep", "chaos", "compare", "paper"),
+    *("agent", "keys"),
+)
 
 
 def _show_version(wanted: bool) -> None:
@@ -46,11 +45,11 @@ def build_app() -> typer.Typer:
     # No markup: help texts speak of [links] and [expect].
     app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_top)
-    for panel, names in COMMANDS.items():
-        for name in names:
-            if find_spec(f"phasetree.cli.{name}"):
-                module = import_module(f"phasetree.cli.{name}")
-                app.command(name, rich_help_panel=panel)(module.command)
+    for name in COMMANDS:
+        command = import_module(f"phasetree.cli.{name}").command
+        # Left to itself, the list of commands cuts each line short.
+        summary = command.__doc__.partition("\n")[0]
+        app.command(name, short_help=summary)(command)
     return app
 
 
