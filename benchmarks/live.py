@@ -44,7 +44,7 @@ def pace() -> None:
 
 
 def thousand() -> None:
-    ours, bare = in_turn(("phasetree", "bare"), 1000, 4, 20)
+    ours, bare = in_turn(("phasetree", "bare"), 1000, 4, 25)
     case = "1,000 agents at 4 Hz"
     starts = [m.start_s for m in ours], [m.start_s for m in bare]
     ratio_row(f"Start, {case}, against the bare loop", *starts, " s", "≤ 2.5×")

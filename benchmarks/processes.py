@@ -76,7 +76,7 @@ def _watch(top: psutil.Process, origin_ns: int, duration_s: float) -> tuple[floa
     """CPU seconds per second in mid-run, and bytes near the end."""
     family = [top, *top.children(recursive=True)]
     # Reading the PSS of a thousand processes takes seconds, and slows them.
-    reading_s = len(family) / 150
+    reading_s = len(family) / 100
     readings = []
     for at_s in (MARGIN_S, duration_s - MARGIN_S - reading_s):
         time.sleep(max(0, origin_ns / 1e9 + at_s - time.monotonic()))

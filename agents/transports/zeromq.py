@@ -19,6 +19,7 @@ RECONNECT_MS = 50
 _NOBLOCK = int(zmq.NOBLOCK)
 _send: Any = zmq.backend.Socket.send
 _receive: Any = zmq.backend.Socket.recv
+_poll: Any = zmq.backend.zmq_poll
 
 
 class Endpoint:
@@ -30,6 +31,7 @@ class Endpoint:
         self._context.setsockopt(zmq.MAXMSGSIZE, MAX_FRAME_BYTES)
         self._inbound = self._context.socket(zmq.PULL)
         self._inbound.setsockopt(zmq.RCVHWM, QUEUED_PER_LINK)
+        self._watched = [(self._inbound, int(zmq.POLLIN))]
         self._outbound: dict[int, zmq.Socket[bytes]] = {}
         self._listen(index)
 
@@ -72,7 +74,8 @@ class Endpoint:
         arrived: list[bytes] = []
         most = 2 * QUEUED_PER_LINK * (len(self._outbound) + 1)
         try:
-            while len(arrived) < most:
+            # Asking first nearly halves the cost, since pyzmq builds its exceptions in Python.
+            while _poll(self._watched, 0) and len(arrived) < most:
                 arrived.append(_receive(self._inbound, _NOBLOCK))
         except zmq.Again:
             pass
