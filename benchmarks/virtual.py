@@ -1,5 +1,6 @@
 """The virtual engine beside the bare loop, and beside itself on a larger network."""
 
+import statistics
 import tempfile
 import time
 from pathlib import Path
@@ -30,6 +31,10 @@ def virtual() -> None:
         ours, bare = map(list, zip(*pairs, strict=True))
         what = f"Virtual CPU per agent-tick, {agents} agents at {rate} Hz, against the bare loop"
         ratio_row(what, ours, bare, " µs", "≤ 0.125×")
-    pairs = [(tick_us(10_000, 200, 2), tick_us(100, 200, 20)) for _ in range(REPEATS)]
+    # Both run for as long, so that the set-up and the election weigh the same in each.
+    pairs = [
+        (tick_us(10_000, 200, 2), statistics.mean(tick_us(100, 200, 2) for _ in range(20)))
+        for _ in range(REPEATS)
+    ]
     large, small = map(list, zip(*pairs, strict=True))
     ratio_row("Virtual CPU per agent-tick, 10,000 agents against 100", large, small, " µs", "≤ 2×")

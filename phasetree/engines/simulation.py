@@ -15,6 +15,7 @@ from agents.node import Node
 from agents.physical import PhysicalLayer
 from coordinator.lifecycle import Lifecycle, Step
 from coordinator.plan import Plan
+from phasetree.engines.tiling import tiled_order
 
 
 class Simulation:
@@ -42,19 +43,31 @@ class Simulation:
         if receiver in self.nodes:
             self.nodes[receiver].accept(data, self.now_ns)
 
-    def ticks(self) -> Iterator[int]:
-        """Run to the end, giving the time after each round of ticks."""
-        grid = self.plan.agents[0].settings.ticks
-        for tick in range(grid.first_from(self.plan.duration_ns)):
+    def ticks(self, leap: int = 1) -> Iterator[int]:
+        """Run to the end, giving the time after each round of ticks.
+
+        While every agent runs, up to `leap` rounds are taken at once, which changes no result.
+        """
+        agents = self.plan.agents
+        grid = agents[0].settings.ticks
+        order = None
+        if leap > 1 and self._layer is None:  # the physical layer joins agents with no link
+            order = tiled_order([[n.index for n in agent.neighbours] for agent in agents], leap)
+        tick, end = 0, grid.first_from(self.plan.duration_ns)
+        while tick < end:
             self.now_ns = now_ns = grid.time_ns(tick)
             self._prepare(now_ns)
-            for node in self._ticking:
-                node.tick(now_ns)
-            for index in self.lifecycle.paused:
-                self._coast(self.nodes[index], now_ns)
-            for index in self._down:
-                self._discard_mail(index)
-            yield now_ns
+            if (
+                order
+                and len(self._ticking) == len(agents)
+                and tick + leap <= min(end, grid.first_from(self.lifecycle.next_ns))
+            ):
+                self._leap(order, [grid.time_ns(tick + number) for number in range(leap)])
+                tick += leap
+            else:
+                self._round(now_ns)
+                tick += 1
+            yield self.now_ns
 
     def finish(self, end_ns: int) -> None:
         self._prepare(end_ns - 1)
@@ -70,6 +83,20 @@ class Simulation:
         reports = [r if r.since_ns == since_ns else r._replace(since_ns=since_ns) for r in reports]
         steps, self._steps, self._last_reports = self._steps, [], []
         return reports, steps
+
+    def _round(self, now_ns: int) -> None:
+        for node in self._ticking:
+            node.tick(now_ns)
+        for index in self.lifecycle.paused:
+            self._coast(self.nodes[index], now_ns)
+        for index in self._down:
+            self._discard_mail(index)
+
+    def _leap(self, order: list[tuple[int, int]], times_ns: list[int]) -> None:
+        nodes = self.nodes
+        for number, index in order:
+            nodes[index].tick(times_ns[number])
+        self.now_ns = times_ns[-1]
 
     def _prepare(self, now_ns: int) -> None:
         if self.lifecycle.next_ns <= now_ns:

@@ -1,5 +1,6 @@
 """The virtual engine: a simulation, written to a recording as it goes."""
 
+import gc
 import signal
 import threading
 import time
@@ -21,6 +22,10 @@ from phasetree.scenario.resolve import Resolved
 SAMPLES_PER_REPORT = 200
 LONGEST_REPORT_NS = 2 * SECOND_NS
 PROGRESS_EVERY_S = 0.25
+# Above this many agents, rounds are taken several at once. Ctrl-C waits for a leap to end.
+CACHED_AGENTS = 400
+LONGEST_LEAP, TICKS_PER_LEAP = 10, 200_000
+OBJECTS_PER_COLLECTION = 200_000
 
 
 def refusal(resolved: Resolved) -> str | None:
@@ -44,7 +49,8 @@ def record(resolved: Resolved, folder: Path, listener: Listener) -> Ending:
             listener([*reports, *([book.events(steps)] if steps else [])], reached_ns)
 
         try:
-            ending = _simulate(resolved, report)
+            with _rare_collections():
+                ending = _simulate(resolved, report)
         except ExpressionError as error:
             ending = Ending(ledger.BAD_INPUT, str(error))
         except Exception as error:
@@ -60,12 +66,14 @@ def record(resolved: Resolved, folder: Path, listener: Listener) -> Ending:
 def _simulate(resolved: Resolved, report: Callable[[Simulation], None]) -> Ending:
     simulation = Simulation(make_plan(resolved))
     every_ns = min(resolved.samples.time_ns(SAMPLES_PER_REPORT), LONGEST_REPORT_NS)
-    # A large network reports less often by the clock, since a report costs about a tick.
-    fewest_ns = 20 * resolved.ticks.period_ns
+    # A large network reports less often by the clock, since a report costs about three ticks.
+    fewest_ns = 50 * resolved.ticks.period_ns
     reported_ns, reported_s = 0, time.monotonic()
     outcome, end_ns = ledger.FINISHED, resolved.duration_ns
+    agents = len(simulation.plan.agents)
+    leap = min(LONGEST_LEAP, TICKS_PER_LEAP // agents) if agents > CACHED_AGENTS else 1
     with held_interrupt() as interrupted:
-        for now_ns in simulation.ticks():
+        for now_ns in simulation.ticks(leap):
             if interrupted:
                 outcome, end_ns = ledger.STOPPED, now_ns
                 break
@@ -78,6 +86,17 @@ def _simulate(resolved: Resolved, report: Callable[[Simulation], None]) -> Endin
         simulation.finish(end_ns)
         report(simulation)
     return Ending(outcome, "")
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """Agents make almost no cycles, and looking for them took a tenth of a large network's time."""
+    before = gc.get_threshold()
+    gc.set_threshold(before[0] and max(before[0], OBJECTS_PER_COLLECTION), *before[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
 
 
 @contextmanager
