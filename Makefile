@@ -13,7 +13,7 @@ demo: .venv/has-plain
 # Live tests run by themselves, since the others keep every core busy.
 test: .venv/has-test
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal -m "not live and not slow"
-	$(BIN)/pytest -q -n 2 --dist worksteal -m "live and not slow"
+	$(BIN)/pytest -q -n 4 --dist worksteal -m "live and not slow"
 
 test-slow: .venv/has-test
 	$(BIN)/pytest -q -m slow
