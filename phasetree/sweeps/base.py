@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import cloudpickle
+from pydantic import BaseModel
 
 from phasetree.errors import InputError
 from phasetree.scenario.model import Scenario, with_changes
@@ -78,8 +79,10 @@ def _is_file(value: Any) -> bool:
 
 
 def _spelt_out(value: Any) -> Any:
-    if hasattr(value, "model_dump"):
-        value = dict(value)
+    if isinstance(value, BaseModel):
+        # Without the defaults, so that a key added in a later release changes no fingerprint.
+        fields = type(value).model_fields
+        value = {k: v for k, v in value if v != fields[k].get_default(call_default_factory=True)}
     if isinstance(value, Mapping):
         return {str(key): _spelt_out(item) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple):

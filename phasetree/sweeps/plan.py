@@ -20,7 +20,6 @@ from phasetree.sweeps import ranges
 from phasetree.sweeps.axes import Axis, KeyReader, Value, listed, number_value
 from phasetree.sweeps.base import Base, fingerprint
 from phasetree.sweeps.search import SHORT_KEYS, Search
-from phasetree.version import __version__
 
 MAX_KEYS = 16
 POINTS_TRIED = 8
@@ -62,7 +61,7 @@ class SweepPlan:
     @cached_property
     def identity(self) -> str:
         """Two sweeps with one identity give the same row for the same point."""
-        return fingerprint([__version__, self.base.scenario, self.engine, self.keys, self.measure])
+        return fingerprint([self.base.scenario, self.engine, self.keys, self.measure])
 
     def settings(self) -> Iterator[Setting]:
         return itertools.product(*(axis.values for axis in self.axes))

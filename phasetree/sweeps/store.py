@@ -125,8 +125,7 @@ def _rows_in(held: bytes, identity: str, shown: str) -> dict[str, Row]:
         )
     if heading.get("identity") != identity:
         raise InputError(
-            f"{shown} is from a sweep with another scenario, file, engine, set of keys or "
-            f"version of phasetree: {advice}"
+            f"{shown} is from a sweep with another scenario, file, engine or set of keys: {advice}"
         )
     return {
         line["point"]: line["row"]
