@@ -20,6 +20,7 @@ def apart(name: str) -> None:
 BENCHMARKS = {
     "cpu": live.cpu,
     "pace": live.pace,
+    "memory": live.memory,
     "thousand": live.thousand,
     "virtual": virtual.virtual,
     "length": commands.length,

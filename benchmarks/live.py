@@ -1,6 +1,6 @@
 """The live engine beside a bare pyzmq loop and mango-agents."""
 
-from benchmarks.processes import Measured, measure
+from benchmarks.processes import Measured, agent_mb, measure
 from benchmarks.table import REPEATS, figure, ratio_row, row
 
 
@@ -19,8 +19,16 @@ def cpu() -> None:
         for peer, name, target in ((bare, "the bare loop", "1.3"), (mango, "mango-agents", "0.65")):
             ticks = [m.tick_us for m in ours], [m.tick_us for m in peer]
             ratio_row(f"CPU per agent-tick, {case}, against {name}", *ticks, " µs", f"≤ {target}×")
-    memory = [m.agent_mb for m in ours], [m.agent_mb for m in bare]
-    ratio_row(f"Memory per agent, {case}, against the bare loop", *memory, " MB", "≤ 5 MB")
+
+
+def memory() -> None:
+    for agents, rate, after_s in ((100, 50, 5), (1000, 4, 15)):
+        ours, bare = (
+            [agent_mb(who, agents, rate, after_s) for _ in range(REPEATS)]
+            for who in ("phasetree", "bare")
+        )
+        what = f"Memory per agent, {agents:,} agents at {rate} Hz, against the bare loop"
+        ratio_row(what, ours, bare, " MB", "≤ 5 MB")
 
 
 def pace() -> None:
@@ -48,8 +56,6 @@ def thousand() -> None:
     case = "1,000 agents at 4 Hz"
     starts = [m.start_s for m in ours], [m.start_s for m in bare]
     ratio_row(f"Start, {case}, against the bare loop", *starts, " s", "≤ 2.5×")
-    memory = [m.agent_mb for m in ours], [m.agent_mb for m in bare]
-    ratio_row(f"Memory per agent, {case}, against the bare loop", *memory, " MB", "≤ 5 MB")
     whole = sum(m.summary["complete"] and m.summary["trees"] == 1 for m in ours)
     row(
         f"Runs that complete with one elected tree, {case}",

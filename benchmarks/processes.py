@@ -2,10 +2,13 @@
 
 import contextlib
 import json
+import os
+import signal
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -25,7 +28,6 @@ class Measured:
     tick_us: float  # CPU of all its processes, the kernel's share included, per tick done
     late: float
     start_s: float  # from the command to the first tick
-    agent_mb: float  # PSS of all its processes, per agent
     summary: dict[str, Any]
 
 
@@ -36,29 +38,59 @@ def scenario(agents: int, rate: float, duration_s: float, **more: Any) -> dict[s
 
 
 def measure(who: str, agents: int, rate: float, duration_s: float, **more: Any) -> Measured:
+    began_ns = time.monotonic_ns()
+    with _running(who, agents, rate, duration_s, **more) as (top, origin_ns):
+        family, readings = _family(top), []
+        for at_s in (MARGIN_S, duration_s - MARGIN_S):
+            _sleep_until(origin_ns, at_s)
+            readings.append([(time.monotonic(), sum(p.cpu_times()[:2])) for p in family])
+        assert top.stdout is not None
+        printed = top.stdout.read()
+    summary = json.loads(printed)
+    busy = sum((c1 - c0) / (t1 - t0) for (t0, c0), (t1, c1) in zip(*readings, strict=True))
+    late = summary["late_ticks"]
+    tick_us = 1e6 * busy / (agents * rate * (1 - late))
+    return Measured(tick_us, late, (origin_ns - began_ns) / 1e9, summary)
+
+
+def agent_mb(who: str, agents: int, rate: float, after_s: float) -> float:
+    """The PSS of all its processes, per agent. Reading it slows a run, so it has one of its own."""
+    with _running(who, agents, rate, 600) as (top, origin_ns):
+        _sleep_until(origin_ns, after_s)
+        family = _family(top)
+        memory = sum(process.memory_full_info().pss for process in family)
+        for process in family:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                process.kill()
+        psutil.wait_procs(family[1:], timeout=10)
+    return float(memory / agents / 1e6)
+
+
+@contextlib.contextmanager
+def _running(
+    who: str, agents: int, rate: float, duration_s: float, **more: Any
+) -> Iterator[tuple["subprocess.Popen[str]", int]]:
+    """The command's process, and the clock at its first tick."""
     with tempfile.TemporaryDirectory() as folder:
-        path, out = Path(folder, "scenario.toml"), Path(folder, "run")
+        path, out, errors = (Path(folder, name) for name in ("scenario.toml", "run", "errors"))
         path.write_text(tomli_w.dumps(scenario(agents, rate, duration_s, **more)))
         command = [*PHASETREE, "run", str(path), "--out", str(out), "--json"]
         if who in PEERS:
             command = [sys.executable, "-m", PEERS[who], str(agents), str(rate), str(duration_s)]
-        began_ns = time.monotonic_ns()
+        env = os.environ | {"TMPDIR": folder}  # a killed run leaves its sockets behind
         with (
-            Path(folder, "errors").open("w+") as errors,
-            subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors, text=True) as top,
+            errors.open("w") as log,
+            subprocess.Popen(
+                command, stdout=subprocess.PIPE, stderr=log, text=True, env=env
+            ) as top,
         ):
             assert top.stdout is not None
-            origin_ns = (
-                json.loads(top.stdout.readline())["origin_ns"] if who in PEERS else origin(out, top)
-            )
-            busy, memory = _watch(psutil.Process(top.pid), origin_ns, duration_s)
-            printed = top.stdout.read()
-            if top.wait():
-                raise RuntimeError(f"{who} failed:\n{Path(errors.name).read_text()[-2000:]}")
-    summary = json.loads(printed)
-    late = summary["late_ticks"]
-    tick_us = 1e6 * busy / (agents * rate * (1 - late))
-    return Measured(tick_us, late, (origin_ns - began_ns) / 1e9, memory / agents / 1e6, summary)
+            if who in PEERS:
+                yield top, json.loads(top.stdout.readline())["origin_ns"]
+            else:
+                yield top, origin(out, top)
+        if top.returncode not in (0, -signal.SIGKILL):
+            raise RuntimeError(f"{who} failed:\n{errors.read_text()[-2000:]}")
 
 
 def origin(out: Path, top: "subprocess.Popen[str]") -> int:
@@ -72,14 +104,10 @@ def origin(out: Path, top: "subprocess.Popen[str]") -> int:
     raise RuntimeError("the run ended before it started")
 
 
-def _watch(top: psutil.Process, origin_ns: int, duration_s: float) -> tuple[float, int]:
-    """CPU seconds per second in mid-run, and bytes near the end."""
-    family = [top, *top.children(recursive=True)]
-    # Reading the PSS of a thousand processes takes seconds, and slows them.
-    reading_s = len(family) / 100
-    readings = []
-    for at_s in (MARGIN_S, duration_s - MARGIN_S - reading_s):
-        time.sleep(max(0, origin_ns / 1e9 + at_s - time.monotonic()))
-        readings.append([(time.monotonic(), sum(p.cpu_times()[:2])) for p in family])
-    busy = sum((c1 - c0) / (t1 - t0) for (t0, c0), (t1, c1) in zip(*readings, strict=True))
-    return busy, sum(process.memory_full_info().pss for process in family)
+def _family(top: "subprocess.Popen[str]") -> list[psutil.Process]:
+    process = psutil.Process(top.pid)
+    return [process, *process.children(recursive=True)]
+
+
+def _sleep_until(origin_ns: int, at_s: float) -> None:
+    time.sleep(max(0, origin_ns / 1e9 + at_s - time.monotonic()))
