@@ -35,7 +35,7 @@ Answer = tuple[Any, Exception | None]
 
 MAX_WORKERS = 1024
 # Each worker has one core, so the numerical libraries must not each start a thread per core.
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _START = "import sys; sys.path[:] = sys.argv[2:]; import phasetree.workers as w; w._serve()"
 
 
@@ -136,7 +136,7 @@ class _Worker(contextlib.AbstractContextManager["_Worker"]):
                 self._process = subprocess.Popen(
                     [sys.executable, "-c", _START, str(far.fileno()), *map(str, sys.path)],
                     stdin=subprocess.PIPE, stdout=2, pass_fds=[far.fileno()],
-                    env={**_ONE_THREAD, **os.environ, "TMPDIR": self._scratch},
+                    env={**ONE_THREAD, **os.environ, "TMPDIR": self._scratch},
                     process_group=0,
                 )  # fmt: skip
         except OSError as error:

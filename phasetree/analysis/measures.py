@@ -142,7 +142,8 @@ class Measures:
 
         span_s = change("time_ns")[:, None] / 1e9
         turned: Floats = change("theta") + math.tau * change("wraps")
-        return turned / np.where((span_s > 0) & (change("incarnation") == 0), span_s, np.nan)
+        turned /= np.where((span_s > 0) & (change("incarnation") == 0), span_s, np.nan)
+        return turned
 
 
 def measure(recording: Recording) -> Iterator[Measures]:

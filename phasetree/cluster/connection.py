@@ -5,7 +5,6 @@ Dask listens on every interface and probes for an address unless it is given one
 
 import contextlib
 import logging
-import os
 import socket
 import subprocess
 import sys
@@ -22,6 +21,7 @@ from agents.transports.network import bounded, cause, resolve_host
 from coordinator.follow import child_environment
 from phasetree.errors import InputError, RunError
 from phasetree.scenario.values import shown
+from phasetree.workers import ONE_THREAD, cores
 
 LOCAL = "local"
 DEFAULT_PORT = 8786
@@ -45,7 +45,7 @@ def connect(address: str, local_workers: int | None = None) -> Iterator[Any]:
             "--cluster needs Dask, which comes with the extra `cluster`: "
             'in phasetree\'s source folder, run pip install ".[cluster]"'
         )
-    with _local(local_workers or _cores()) if address == LOCAL else _remote(address) as client:
+    with _local(local_workers or cores()) if address == LOCAL else _remote(address) as client:
         yield client
 
 
@@ -139,14 +139,13 @@ def _start_worker(scheduler: str, name: str, scratch: Path) -> "subprocess.Popen
 
     Ctrl-C does not reach it, and it ends by itself if the scheduler dies.
     """
-    one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     with (scratch / "log").open("ab") as log:
         return subprocess.Popen(
             [sys.executable, "-P", "-m", "distributed.cli.dask_worker", scheduler, "--name", name,
              "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard",
              "--no-nanny", "--nthreads", "1", "--memory-limit", "0", "--death-timeout", "60",
              "--local-directory", str(scratch)],
-            env=one_thread | child_environment(),
+            env=ONE_THREAD | child_environment(),
             stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True,
         )  # fmt: skip
 
@@ -161,7 +160,3 @@ def _hushed() -> Iterator[None]:
         yield
     finally:
         logger.setLevel(level)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
