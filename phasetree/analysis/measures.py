@@ -136,14 +136,13 @@ class Measures:
             return np.empty_like(block.theta)
 
         def change(name: str) -> Floats:
-            now = getattr(block, name)
-            before = getattr(self._before, name) if self._before else now[:1]
+            now: Floats = getattr(block, name)
+            before: Floats = getattr(self._before, name) if self._before else now[:1]
             return np.diff(now, axis=0, prepend=before)
 
         span_s = change("time_ns")[:, None] / 1e9
         turned: Floats = change("theta") + math.tau * change("wraps")
-        turned /= np.where((span_s > 0) & (change("incarnation") == 0), span_s, np.nan)
-        return turned
+        return turned / np.where((span_s > 0) & (change("incarnation") == 0), span_s, np.nan)
 
 
 def measure(recording: Recording) -> Iterator[Measures]:
