@@ -1,11 +1,9 @@
 """Whole commands: how soon `--help` answers, and what a run ten times longer costs."""
 
-import os
 import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import tomli_w
@@ -22,17 +20,20 @@ def main(name: str) -> None:
 
 typer.run(main)
 '''
+# A child's peak memory starts from its parent's, so a small process must start the command.
+TIMER = """
+import resource, subprocess, sys, time
+start = time.monotonic()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, check=True)
+print(time.monotonic() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 def cost(*command: object) -> tuple[float, float]:
     """Wall seconds, and peak memory in MB."""
-    start = time.monotonic()
-    quiet = subprocess.DEVNULL
-    with subprocess.Popen([str(word) for word in command], stdout=quiet, stderr=quiet) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"{command} failed")
-    return time.monotonic() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    timed = [sys.executable, "-S", "-c", TIMER, *map(str, command)]
+    seconds, peak = map(float, subprocess.check_output(timed).split())
+    return seconds, peak / (1e6 if sys.platform == "darwin" else 1e3)
 
 
 def help_time() -> None:

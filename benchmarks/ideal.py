@@ -21,7 +21,8 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import reference_generators as reference
 
 DURATION_S = 11
-SCIPY_SETTINGS = {"its defaults": {}, "rtol = atol = 1e-6": {"rtol": 1e-6, "atol": 1e-6}}
+# Our tolerance, and SciPy's options. Its defaults are rtol = 1e-3 and atol = 1e-6.
+SETTINGS = [(1e-9, {}), (1e-6, {}), (1e-9, {"rtol": 1e-6, "atol": 1e-6})]
 
 
 def summary(values: list[float]) -> str:
@@ -56,11 +57,11 @@ def beside_scipy(repeats: int, budget_s: float) -> None:
     )
     exact = solve(system, times, Accuracy(1e-13)).theta
     print("First-order generators on a star, sign σ. Errors are against tolerance 1e-13.")
-    for name, options in SCIPY_SETTINGS.items():
+    for tolerance, options in SETTINGS:
         ours, theirs, reached = [], [], DURATION_S
         for _ in range(repeats):
             start = time.process_time()
-            theta = solve(system, times).theta
+            theta = solve(system, times, Accuracy(tolerance)).theta
             ours.append((time.process_time() - start) / DURATION_S)
             cost, got_to = scipy_cost(case, options, budget_s)
             theirs.append(cost)
@@ -68,7 +69,8 @@ def beside_scipy(repeats: int, budget_s: float) -> None:
         early = np.linspace(0, min(reached, 0.1), 11)
         exact_early = solve(system, early, Accuracy(1e-13)).theta
         rough, _ = reference.simulate(*case, early, **options)
-        print(f"  SciPy RK45 at {name}, which reached t = {reached:.3g} s")
+        name = options or "its defaults"
+        print(f"  Tolerance {tolerance:g} beside RK45 at {name}, which reached t = {reached:.3g} s")
         print(f"    CPU s per model s: ideal {summary(ours)}, SciPy {summary(theirs)}")
         print(f"    times faster: {summary([b / a for a, b in zip(ours, theirs, strict=True)])}")
         print(

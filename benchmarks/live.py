@@ -5,10 +5,10 @@ from benchmarks.table import REPEATS, figure, ratio_row, row
 
 
 def in_turn(
-    names: tuple[str, ...], agents: int, rate: float, seconds: float
+    names: tuple[str, ...], agents: int, rate: float, seconds: float, repeats: int = REPEATS
 ) -> list[list[Measured]]:
     """The runs of each contestant. They take turns, so that a noisy minute hits all alike."""
-    rounds = [[measure(who, agents, rate, seconds) for who in names] for _ in range(REPEATS)]
+    rounds = [[measure(who, agents, rate, seconds) for who in names] for _ in range(repeats)]
     return [list(runs) for runs in zip(*rounds, strict=True)]
 
 
@@ -32,9 +32,9 @@ def memory() -> None:
 
 
 def pace() -> None:
-    ours, bare = (
-        [100 * m.late for m in runs] for runs in in_turn(("phasetree", "bare"), 10, 1000, 6)
-    )
+    # One stall of the machine swamps a run's share, so this takes more turns than the others.
+    turns = in_turn(("phasetree", "bare"), 10, 1000, 6, repeats=9)
+    ours, bare = ([100 * m.late for m in runs] for runs in turns)
     more = figure((a - b for a, b in zip(ours, bare, strict=True)), " points")
     what = "Late ticks, 10 agents at 1 kHz, against the bare loop"
     row(what, figure(ours, "%"), figure(bare, "%"), more, "≤ 2 points")
