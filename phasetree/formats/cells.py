@@ -12,7 +12,9 @@ from phasetree.formats.quantities import SECONDS, quantity
 
 Row = list[str]
 
-_COMMENT = re.compile(r"#(?![ \t]*[,;]|\t|N/A)|%|//")  # a lone # heads a column of row numbers
+_SHEET_ERROR = r"N/A|(?:DIV/0|REF|VALUE|NUM|NULL)!|NAME\?|[A-Z]{3,8}[!?][,;\t]"
+# A lone # heads a column of row numbers.
+_COMMENT = re.compile(rf"#(?![ \t]*[,;]|\t|{_SHEET_ERROR})|%|//")
 _RULE = re.compile(r"[-=_+|:\s]*+|```\w*+\s*+")
 _REMARK = re.compile(r'[ \t]#(?: [^",;\t]*+)?$')
 _WORDS = re.compile(r'"([^"]*+)"(?!\S)|(\S+)')

@@ -180,8 +180,13 @@ def _delays(table: Table, at: int, name: str, unit: str) -> list[float | None]:
 
 def _durations(table: Table, header: Row, keys: list[str], notes: list[str]) -> list[float]:
     for at in [at for at, key in enumerate(keys) if _TIME.search(key)][:4]:
-        times = _times(_column(table, at), header[at])
-        steps = [after - before for before, after in pairwise(times)]
+        cells = _column(table, at)
+        # A lost probe often has no stamp: it shares the time between its neighbours' stamps.
+        stamped = [row for row, cell in enumerate(cells) if not _is_loss(cell)]
+        times = _times([cells[row] for row in stamped], header[at]) if stamped else []
+        steps = []
+        for (first, before), (last, after) in pairwise(zip(stamped, times, strict=False)):
+            steps += [(after - before) / (last - first)] * (last - first)
         forward = [step for step in steps if 0 < step < 1e9]
         # Stamps that are coarser than the probes repeat: spread the probes evenly.
         if forward and 0 in steps and min(steps) >= 0:
@@ -189,14 +194,18 @@ def _durations(table: Table, header: Row, keys: list[str], notes: list[str]) -> 
         if 10 * len(forward) >= 9 * len(steps) > 0:
             usual = statistics.median(forward)
             notes.append(f"Took the times of the probes from {quoted(header[at])}.")
-            return [step if 0 < step < 1e9 else usual for step in steps] + [usual]
+            steps = [step if 0 < step < 1e9 else usual for step in steps]
+            return [usual] * stamped[0] + steps + [usual] * (len(cells) - stamped[-1])
     notes.append("No column has rising times for the probes, so an `interval` of 1 s was assumed.")
     return [1.0] * len(table.rows)
 
 
 def _times(cells: list[str], name: str) -> list[float]:
     """Seconds, or nothing if the column is not one of times."""
-    values = [value for cell in cells if (value := number(cell)) is not None]
+    found = [pair for pair in map(quantity, cells) if pair]
+    if len(found) == len(cells) and all(unit in SECONDS for _, unit in found):
+        return [value * SECONDS[unit] for value, unit in found]
+    values = [value for value, unit in found if not unit]
     if len(values) == len(cells):
         # A count from 1970 shows its unit by its size.
         by_size = next((1 / 1000**n for n in (3, 2, 1) if values[0] > 1e8 * 1000**n), 1.0)

@@ -132,6 +132,8 @@ def test_an_ambiguity_names_the_key_that_settles_it(links, text, key, value, exp
         ("from,to,ms\n1,2,3\n2,3,4,5\n", "line 3 has more cells"),
         ('from,to\n"a,b\nb,c\nc,d\n', "line 2: a quote is never closed"),
         ("from,to\na,#REF!\n", "spreadsheet error"),
+        ("from,to\na,b\n#REF!,b\nb,c\n", "line 3 holds the spreadsheet error"),
+        ("from;to\na;b\n#BEZUG!;b\nb;c\n", "line 3 holds the spreadsheet error"),
         ("0,1,1,0\n1,0,0,1\n1,0,0,1\n", "3 rows of 4"),
         (",a,b\na,0,one\nb,1,0\n", 'line 2: "one"'),
         ("id,label,lat\n1,Rome,41\n2,Pisa,43\n", "lists nodes"),

@@ -175,6 +175,7 @@ def test_an_ambiguity_names_the_key_that_settles_it(probes, text, options, key):
         ("2026-03-02T10:00:00.9Z", "2026-03-02T10:00:01Z", "2026-03-02T10:00:01.3Z"),
         tuple(repr(46_000 + seconds / 86_400) for seconds in (0, 0.1, 0.4)),
         ("10:00:00.0", "10:00:00.1", "10:00:00.4"),
+        ("0 s", "100 ms", "0.4 s"),
     ],
 )
 def test_a_time_column_paces_the_probes(trace, times):
@@ -182,10 +183,16 @@ def test_a_time_column_paces_the_probes(trace, times):
     assert found.durations == pytest.approx([0.1, 0.3, 0.2], abs=1e-6)
 
 
+def test_probes_with_no_stamp_share_the_time_between_their_neighbours(trace):
+    found = trace("time_s,rtt_ms\n,lost\n1,5\n1.1,5\nn/a,lost\n1.7,5\n,lost\n")
+    assert found.durations == pytest.approx([0.3, 0.1, 0.3, 0.3, 0.3, 0.3])
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
         ("rtt_ms\n1\nslow\n", 'line 3, "rtt_ms": "slow"'),
+        ("rtt_ms\n1\n#DIV/0!\n2\n", 'line 3, "rtt_ms": "#DIV/0!"'),
         ("rtt_s\n86400\n", "is the unit right"),
         ("t rtt_ms cell\n1 2 5\n2 5\n", "fewer cells than the header"),
         ("t,rtt_ms\n1,2,5\n", "more cells than the header"),
