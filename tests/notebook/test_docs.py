@@ -88,3 +88,23 @@ def test_a_graph_runs_inside_a_running_event_loop(engine, capsys):
     assert run.agents == ["(0, 0)", "(0, 1)"]
     np.testing.assert_allclose(run.theta, np.outer(run.time, [1, 2]), atol=1e-6)
     assert capsys.readouterr() == ("", "")
+
+
+def test_the_readmes_scenario_synchronizes_after_its_fault(tmp_path):
+    (text,) = (text for language, text in blocks("../README.md") if language == "toml")
+    (tmp_path / "ring.toml").write_text(text, encoding="utf-8")
+    summary = phasetree.run(tmp_path / "ring.toml", "virtual").summary
+    assert summary.sync_time > summary.faults[0]["end"]["at"]
+
+
+def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
+    names = [path.name for path in DOCS.glob("*.md")]
+    assert [name for name in names if f"(docs/{name})" not in page("../README.md")] == []
+    for name in [*names, "../README.md"]:
+        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page(name)):
+            target = Path(name).parent / file if file else name
+            assert (DOCS / target).exists(), (name, file)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", page(target).lower(), re.MULTILINE)
+                anchors = [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
+                assert anchor in anchors, (name, file, anchor)
