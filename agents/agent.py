@@ -12,7 +12,7 @@ import math
 import random
 
 from agents.config import AgentConfig, Place
-from agents.law import wrap
+from agents.jumps import wrap
 from agents.message import NOBODY, Event, Message
 from agents.peer import Peer
 from agents.physical import PhysicalLayer

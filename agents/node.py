@@ -15,10 +15,10 @@ from agents.agent import Agent
 from agents.compensation.agent import CompensatedAgent
 from agents.config import AgentConfig, Neighbour, Place
 from agents.faults import LINK_KINDS, PROCESS_KINDS, Fault, Timeline
-from agents.journal import Report
 from agents.link import LOST, Channel
 from agents.message import NOBODY, Message, Packet
 from agents.physical import PhysicalLayer
+from agents.report import Report
 
 # Packets that may wait in one inbox, for each neighbour: 20 s of delay at 1,000 ticks a second.
 HELD_PER_LINK = 20_000

@@ -6,7 +6,7 @@ then moves θ and q together, whatever was lost, and only an edge jump changes t
 """
 
 from agents.config import Neighbour
-from agents.law import TURN, nearest_q
+from agents.jumps import TURN, nearest_q
 from agents.message import NOBODY, Event, Standing
 
 Key = tuple[int, int, int]

@@ -14,10 +14,10 @@ from pathlib import Path
 
 import numpy as np
 
-from phasetree.ideal.solver import Solver, solve
-from phasetree.ideal.system import Accuracy, System
+from phasetree.theory.solver.solver import Solver, solve
+from phasetree.theory.solver.system import Accuracy, System
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
 import reference_generators as reference
 
 DURATION_S = 11

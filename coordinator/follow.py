@@ -19,7 +19,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from agents.journal import FOLDER, SUFFIX, JournalReader
+from agents.runtime.journal import FOLDER, SUFFIX, JournalReader
 from coordinator import ledger
 from coordinator.control import LIVE_FILE
 from coordinator.launcher import ORDER_FILE

@@ -24,18 +24,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from agents import process
-from agents.board import END, ORIGIN, Board
 from agents.faults import Fault
 from agents.message import NOBODY
 from agents.physical import PhysicalLayer
+from agents.runtime import process
+from agents.runtime.board import END, ORIGIN, Board
+from agents.runtime.transports import transport_class
 from agents.timebase import NEVER_NS, SECOND_NS
-from agents.transports import transport_class
 from coordinator import ledger
-from coordinator.brood import Brood, Exit, StartError
 from coordinator.control import ControlServer, RefusedError
 from coordinator.lifecycle import Lifecycle, Step
 from coordinator.plan import Plan, beyond_reach
+from coordinator.processes import Brood, Exit, StartError
 from coordinator.wiring import Wiring
 
 ORDER_FILE = "order"

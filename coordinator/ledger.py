@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from agents.journal import FOLDER, SUFFIX, JournalWriter
+from agents.runtime.journal import FOLDER, SUFFIX, JournalWriter
 
 PREFIX = "engine"
 

@@ -11,8 +11,8 @@ from typing import Any
 
 import structlog
 
-from agents.journal import Report
 from agents.message import NOBODY
+from agents.report import Report
 
 LOG_FILE = "log.jsonl"
 TERMINAL_LINES_AT_ONCE = 12

@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from agents.transports.network import cause, host_and_port, is_loopback, listen
-from coordinator.brood import StartError
+from agents.runtime.transports.network import cause, host_and_port, is_loopback, listen
+from coordinator.processes import StartError
 
 BROKER_START_S = 60
 
@@ -63,7 +63,7 @@ class Wiring:
             for agent, listener in listeners.items()
         }
         if self.spec.get("curve") or not is_loopback(host):
-            from agents.transports.keys import new_pair
+            from agents.runtime.transports.keys import new_pair
 
             self.spec["pair"] = pair = new_pair()  # in memory alone, for this run alone
             self.spec["keys"] = dict.fromkeys(listeners, pair.public)

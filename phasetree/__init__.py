@@ -15,44 +15,45 @@ from phasetree.version import __version__
 if TYPE_CHECKING:
     from phasetree.analysis.findings import Findings, analyse
     from phasetree.analysis.summary import Summary
-    from phasetree.api import export, load, run
-    from phasetree.comparison import Comparison, compare
-    from phasetree.injection import FaultStatus, faults, inject, lift
-    from phasetree.reports.writing import report
-    from phasetree.result import Event, Run
+    from phasetree.api.result import Run
+    from phasetree.api.runs import export, load, run
+    from phasetree.engines.injection import FaultStatus, faults, inject, lift
+    from phasetree.recording.events import Event
+    from phasetree.recording.source import read_scenario
     from phasetree.scenario.model import Scenario
-    from phasetree.scenario.read import read_scenario
-    from phasetree.shipped import list_examples
-    from phasetree.storms.campaign import ChaosResult, chaos
-    from phasetree.sweeps.outcome import Sweep
-    from phasetree.sweeps.running import sweep
-    from phasetree.tuning.answer import Design, design
+    from phasetree.scenario.shipped import list_examples
+    from phasetree.studies.chaos.campaign import ChaosResult, chaos
+    from phasetree.studies.compare.engines import Comparison, compare
+    from phasetree.studies.design.answer import Design, design
+    from phasetree.studies.sweep.outcome import Sweep
+    from phasetree.studies.sweep.running import sweep
+    from phasetree.views.report.writing import report
 
 _HOMES = {
-    "ChaosResult": "storms.campaign",
-    "Comparison": "comparison",
-    "Design": "tuning.answer",
-    "Event": "result",
-    "FaultStatus": "injection",
+    "ChaosResult": "studies.chaos.campaign",
+    "Comparison": "studies.compare.engines",
+    "Design": "studies.design.answer",
+    "Event": "recording.events",
+    "FaultStatus": "engines.injection",
     "Findings": "analysis.findings",
-    "Run": "result",
+    "Run": "api.result",
     "Scenario": "scenario.model",
     "Summary": "analysis.summary",
-    "Sweep": "sweeps.outcome",
+    "Sweep": "studies.sweep.outcome",
     "analyse": "analysis.findings",
-    "chaos": "storms.campaign",
-    "compare": "comparison",
-    "design": "tuning.answer",
-    "export": "api",
-    "faults": "injection",
-    "inject": "injection",
-    "lift": "injection",
-    "list_examples": "shipped",
-    "load": "api",
-    "read_scenario": "scenario.read",
-    "report": "reports.writing",
-    "run": "api",
-    "sweep": "sweeps.running",
+    "chaos": "studies.chaos.campaign",
+    "compare": "studies.compare.engines",
+    "design": "studies.design.answer",
+    "export": "api.runs",
+    "faults": "engines.injection",
+    "inject": "engines.injection",
+    "lift": "engines.injection",
+    "list_examples": "scenario.shipped",
+    "load": "api.runs",
+    "read_scenario": "recording.source",
+    "report": "views.report.writing",
+    "run": "api.runs",
+    "sweep": "studies.sweep.running",
 }
 
 __all__ = [

@@ -16,7 +16,7 @@ import math
 from agents.agent import Agent
 from agents.compensation.track import Track
 from agents.config import AgentConfig
-from agents.law import TURN
+from agents.jumps import TURN
 from agents.message import Message
 from agents.peer import Peer
 from agents.physical import PhysicalLayer

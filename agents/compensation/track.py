@@ -16,7 +16,7 @@ then see the other ahead, or behind, and the common frequency would leave the me
 import math
 
 from agents.compensation.offset import MAX_SKEW, OffsetFit
-from agents.law import TURN
+from agents.jumps import TURN
 from agents.peer import Peer
 
 # What is believed of a message, so that every sum stays finite and every count fits 64 bits.

@@ -13,16 +13,16 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from agents.board import END, ORIGIN
 from agents.faults import Fault
-from agents.journal import FOLDER, SUFFIX, JournalReader
 from agents.message import NOBODY
-from agents.transports.keys import Pair
+from agents.runtime.board import END, ORIGIN
+from agents.runtime.journal import FOLDER, SUFFIX, JournalReader
+from agents.runtime.transports.keys import Pair
 from coordinator import launcher, ledger
-from coordinator.brood import StartError, start_timeout_s
-from coordinator.hosts.line import Host, Line, Wishes
+from coordinator.hosts.connection import Host, Line, Wishes
 from coordinator.lifecycle import Step
 from coordinator.plan import Plan
+from coordinator.processes import StartError, start_timeout_s
 
 SILENT_S = 2.0  # after which a host is reported
 LOST_S = 6.0  # after which it is not waited for

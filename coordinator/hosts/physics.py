@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NoReturn
 
 from agents.physical import PhysicalLayer
-from agents.transports.tcp import Endpoint
+from agents.runtime.transports.tcp import Endpoint
 
 SILENCE_S = 1.0
 PERIODS_S = (0.001, 0.05)  # the shortest and the longest

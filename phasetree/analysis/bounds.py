@@ -8,11 +8,11 @@ import math
 from collections import Counter
 from dataclasses import dataclass
 
-from phasetree.ideal.property_one import SigmaCheck, check_sigma
 from phasetree.scenario.forest import Forest
-from phasetree.scenario.plant_advice import omega_range
-from phasetree.scenario.resolve import Resolved
-from phasetree.tuning import statics
+from phasetree.scenario.plant_limits import omega_range
+from phasetree.scenario.resolved import Resolved
+from phasetree.theory import statics
+from phasetree.theory.property_one import SigmaCheck, check_sigma
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from agents.message import NOBODY
 from coordinator.log import Row
 from phasetree.recording.blocks import Block
 from phasetree.scenario.forest import Forest
-from phasetree.scenario.resolve import Resolved
+from phasetree.scenario.resolved import Resolved
 from phasetree.scenario.shapes import Edge
 
 Member = TypeVar("Member")

@@ -5,10 +5,10 @@ from typing import Any
 
 from agents.timebase import to_ns
 from phasetree.analysis.spread import Floats
-from phasetree.analysis.words import span
 from phasetree.recording.blocks import Block
 from phasetree.scenario.expect import ExpectSection
-from phasetree.scenario.resolve import Resolved
+from phasetree.scenario.resolved import Resolved
+from phasetree.views.text.summary import span
 
 MOST_FAULTS_NAMED = 5
 

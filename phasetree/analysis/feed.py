@@ -10,7 +10,7 @@ from agents.timebase import SECOND_NS
 from phasetree.analysis.spread import Connectivity, Floats, spread_of
 from phasetree.recording.blocks import Assembler, Block
 from phasetree.scenario.faults import FaultSection, resolve_fault
-from phasetree.scenario.resolve import Resolved
+from phasetree.scenario.resolved import Resolved
 
 # How long, by the wall clock, a block waits for an agent that is behind with its reports.
 PATIENCE_NS = 2 * SECOND_NS

@@ -11,15 +11,15 @@ import numpy as np
 from agents.message import NOBODY
 from coordinator import ledger
 from phasetree.analysis.bounds import Bounds, bounds_of
-from phasetree.analysis.courses import Course, Courses, Streak
 from phasetree.analysis.jumps import JumpCounter, Jumps
 from phasetree.analysis.measures import measure
+from phasetree.analysis.statistics import Course, Courses, Streak
 from phasetree.errors import InputError
 from phasetree.recording.reader import Recording
 from phasetree.scenario.shapes import Edge
 
 if TYPE_CHECKING:
-    from phasetree.result import Run
+    from phasetree.api.result import Run
 
 EXACT = 1e-8  # rad: a spread below this is exact sync
 _WHOLE = ("lyapunov", "distance", "order", "spread", "largest_error")
@@ -68,7 +68,7 @@ class Findings:
         return keys
 
     def __str__(self) -> str:
-        from phasetree.analysis.findings_words import in_words
+        from phasetree.views.text.analyse import in_words
 
         return "\n".join(in_words(self))
 

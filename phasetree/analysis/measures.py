@@ -12,11 +12,11 @@ import numpy as np
 
 from phasetree.analysis.edges import EdgeSamples, EdgeTracker
 from phasetree.analysis.spread import Connectivity, Floats, centred
-from phasetree.ideal.curve import Curve, fit_curve
 from phasetree.recording.blocks import Block
 from phasetree.recording.reader import Recording
-from phasetree.scenario.resolve import Resolved
+from phasetree.scenario.resolved import Resolved
 from phasetree.scenario.shapes import Edge
+from phasetree.theory.curve import Curve, fit_curve
 
 
 def squared_distance(theta: Floats) -> Floats:

@@ -24,7 +24,7 @@ from phasetree.analysis.cycles import Cycles
 from phasetree.analysis.spread import Connectivity, Floats
 from phasetree.recording.blocks import Block
 from phasetree.scenario.forest import Forest
-from phasetree.scenario.resolve import Resolved
+from phasetree.scenario.resolved import Resolved
 from phasetree.scenario.shapes import Edge
 
 _ROUTINE = frozenset({"wrap", "edge_jump", "process", "rejected", "stop"})

@@ -9,7 +9,7 @@ import numpy as np
 from agents.message import NOBODY
 from phasetree.analysis.spread import Connectivity, Floats, Part, centred
 from phasetree.recording.blocks import Block
-from phasetree.scenario.resolve import Resolved
+from phasetree.scenario.resolved import Resolved
 
 # Whether the differences have stopped changing is judged on the last tenth of the run.
 WINDOW_SHARE = 0.1

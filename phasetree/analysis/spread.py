@@ -16,7 +16,7 @@ from agents.faults import LINK_KINDS, Fault
 from agents.link import Impairment
 from phasetree.recording.blocks import Block
 from phasetree.scenario.forest import Forest
-from phasetree.scenario.resolve import Resolved
+from phasetree.scenario.resolved import Resolved
 from phasetree.scenario.shapes import Edge
 
 Floats = NDArray[np.float64]

@@ -27,7 +27,7 @@ class Summary(dict[str, Any]):
         return self[key]
 
     def __str__(self) -> str:
-        from phasetree.analysis.words import in_words
+        from phasetree.views.text.summary import in_words
 
         return "\n".join(in_words(self))
 

@@ -5,9 +5,9 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
-from agents.journal import LinkTally
+from agents.report import LinkTally
 from phasetree.recording.blocks import Block
-from phasetree.scenario.resolve import Resolved
+from phasetree.scenario.resolved import Resolved
 from phasetree.scenario.shapes import Edge
 
 # Latencies are whole ticks, so there are few distinct ones. Past this many they are rounded.

@@ -35,9 +35,9 @@ def command(
     import sys
 
     from agents.expression import ExpressionError
-    from agents.standalone import Standalone
+    from agents.runtime.standalone import Standalone
+    from agents.runtime.transports import TransportError
     from agents.timebase import to_ns
-    from agents.transports import TransportError
     from coordinator.log import printable
     from phasetree.cli.common import scenario_from
     from phasetree.cli.spout import Spout
@@ -92,7 +92,7 @@ def _incarnation(state: Path | None) -> int:
     import time
 
     from phasetree.errors import InputError
-    from phasetree.exports.target import replacing
+    from phasetree.output import replacing
 
     incarnation = time.time_ns() // 1_000_000
     if state is None:

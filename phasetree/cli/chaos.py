@@ -13,7 +13,7 @@ from phasetree.cli import common
 from phasetree.cli.common import ClusterOption, JsonOption, SetOption
 
 if TYPE_CHECKING:
-    from phasetree.storms.campaign import ChaosResult
+    from phasetree.studies.chaos.campaign import ChaosResult
 
 PROGRESS_EVERY_S = 5
 
@@ -60,7 +60,7 @@ def command(
     from phasetree.errors import InputError
     from phasetree.scenario.read import parse_changes
     from phasetree.scenario.values import read_seconds
-    from phasetree.storms import campaign
+    from phasetree.studies.chaos import campaign
 
     changes = parse_changes(assignments or [])
     try:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from phasetree.shipped import complete_scenario
+from phasetree.scenario.shipped import complete_scenario
 
 if TYPE_CHECKING:
     from phasetree.scenario.model import Scenario
@@ -46,7 +46,8 @@ JsonOption = Annotated[
 
 
 def scenario_from(source: str, assignments: list[str] | None) -> "Scenario":
-    from phasetree.scenario.read import parse_changes, read_scenario
+    from phasetree.recording.source import read_scenario
+    from phasetree.scenario.read import parse_changes
 
     return read_scenario(source, parse_changes(assignments or []))
 

@@ -33,7 +33,7 @@ def command(
 ) -> None:
     """Say which gain and which tree to use, and what error to expect."""
     from phasetree.scenario.values import read_angle, read_seconds
-    from phasetree.tuning.answer import design
+    from phasetree.studies.design.answer import design
 
     answer = design(
         common.scenario_from(scenario, assignments),

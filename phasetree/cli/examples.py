@@ -8,10 +8,10 @@ from typing import Annotated
 
 import typer
 
-from phasetree import shipped
 from phasetree.cli import common
 from phasetree.cli.common import JsonOption
 from phasetree.errors import InputError
+from phasetree.scenario import shipped
 
 
 def command(
@@ -49,7 +49,7 @@ def command(
 
 
 def _copy(name: str, out: Path, overwrite: bool) -> list[str]:
-    from phasetree.exports.target import replacing
+    from phasetree.output import replacing
     from phasetree.scenario.section import suggest
     from phasetree.scenario.values import shown
 

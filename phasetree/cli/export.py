@@ -28,8 +28,8 @@ def command(
     """Write a run's samples, or another table, for pandas or MATLAB."""
     from coordinator import ledger
     from phasetree.errors import InputError
-    from phasetree.exports.files import export_recording
     from phasetree.recording.reader import Recording
+    from phasetree.views.export.files import export_recording
 
     wanted = {"events": events, "links": links, "measures": measures}
     table, *others = [name for name, chosen in wanted.items() if chosen] or ["samples"]

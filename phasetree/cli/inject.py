@@ -8,7 +8,7 @@ from phasetree.cli import common
 from phasetree.cli.common import FolderArgument, JsonOption
 
 if TYPE_CHECKING:
-    from phasetree.injection import FaultStatus
+    from phasetree.engines.injection import FaultStatus
 
 
 def command(
@@ -45,7 +45,7 @@ def command(
       phasetree inject DIR lift 2                             (or: lift all)
       phasetree inject DIR list
     """
-    from phasetree import injection
+    from phasetree.engines import injection
     from phasetree.errors import InputError
 
     kind, *rest = words or ["list"]

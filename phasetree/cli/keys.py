@@ -18,7 +18,7 @@ def command(
     import os
     import re
 
-    from agents.transports import keys
+    from agents.runtime.transports import keys
     from phasetree.errors import InputError
 
     names = list(dict.fromkeys(names))

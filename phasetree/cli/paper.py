@@ -38,8 +38,8 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Draw the paper's figures, and hold each of its claims against a measurement."""
-    from phasetree.paper.reproduction import Request, reproduce
     from phasetree.recording.folder import fresh_path
+    from phasetree.studies.paper.reproduction import Request, reproduce
 
     request = Request(engine.value, seed, draws, cases or (), slowdown, workers)
     folder = out or fresh_path("paper")

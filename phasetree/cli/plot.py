@@ -28,8 +28,8 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Draw a run as a figure for a paper or a slide."""
-    from phasetree.plots.run import save_run
     from phasetree.recording.reader import Recording
+    from phasetree.views.plots.run import save_run
 
     panels = [kind.strip() for some in kinds or [] for kind in some.split(",")]
     save_run(file, Recording(folder), panels)

@@ -12,7 +12,7 @@ from rich.text import Text
 
 from phasetree.analysis.feed import Feed
 from phasetree.engines.experiment import Audience
-from phasetree.scenario.resolve import Resolved
+from phasetree.scenario.resolved import Resolved
 
 LINE_EVERY_S = 2.0
 

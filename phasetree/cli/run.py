@@ -54,7 +54,7 @@ def command(
     feed = Feed(resolved, engine.value)
     page = None
     if watch:
-        from phasetree.watch.watching import Watch
+        from phasetree.views.watch.watching import Watch
 
         page = Watch(feed, engine.value, port or 0)
     elif port is not None or no_browser:
@@ -89,10 +89,10 @@ def _conclude(
 ) -> dict[str, Any] | None:
     """Print the summary, and return it if there is a whole one."""
     from phasetree.analysis.summary import summarize
-    from phasetree.analysis.words import in_words
     from phasetree.engines.experiment import keep_summary
     from phasetree.errors import InputError
     from phasetree.recording.reader import Recording
+    from phasetree.views.text.summary import in_words
 
     try:
         recording = Recording(folder)

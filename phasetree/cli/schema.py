@@ -17,8 +17,8 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Print the JSON Schema of a scenario, which gives editors completion."""
-    from phasetree.exports.target import format_of, replacing
-    from phasetree.schema import scenario_schema
+    from phasetree.output import format_of, replacing
+    from phasetree.scenario.schema import scenario_schema
 
     text = json.dumps(scenario_schema(), indent=2)
     if out is None:

@@ -12,7 +12,7 @@ from phasetree.errors import InputError
 
 if TYPE_CHECKING:
     from coordinator.follow import Ending, Listener
-    from phasetree.scenario.resolve import Resolved
+    from phasetree.scenario.resolved import Resolved
 
 NAMES = ("live", "virtual", "ideal")
 

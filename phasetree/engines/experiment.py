@@ -7,18 +7,18 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from agents.process import DISK_ERRORS
+from agents.runtime.process import DISK_ERRORS
 from coordinator import capacity, ledger
 from coordinator.follow import Ending, Listener
 from coordinator.log import RunLog
-from phasetree.cluster.words import host_news
 from phasetree.engines import engine_named, live
 from phasetree.errors import InputError, RunError
 from phasetree.recording import folder as folders
 from phasetree.recording.reader import Recording
 from phasetree.scenario import functions
-from phasetree.scenario.advice import warnings
-from phasetree.scenario.resolve import Resolved
+from phasetree.scenario.resolved import Resolved
+from phasetree.scenario.warnings import warnings
+from phasetree.views.text.hosts import host_news
 
 
 @dataclass

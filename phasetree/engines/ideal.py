@@ -14,18 +14,18 @@ from typing import Any
 
 import numpy as np
 
-from agents.journal import FOLDER, SUFFIX, JournalWriter
 from agents.message import NOBODY
-from agents.process import DISK_ERRORS
+from agents.runtime.journal import FOLDER, SUFFIX, JournalWriter
+from agents.runtime.process import DISK_ERRORS
 from coordinator import ledger
 from coordinator.follow import Ending, Listener
 from coordinator.log import Row
 from phasetree.engines.virtual import held_interrupt
 from phasetree.errors import InputError, RunError
-from phasetree.ideal.arrays import WRAP
-from phasetree.ideal.system import LARGE, Accuracy, Block, System
 from phasetree.scenario import functions
-from phasetree.scenario.resolve import Resolved
+from phasetree.scenario.resolved import Resolved
+from phasetree.theory.solver.arrays import WRAP
+from phasetree.theory.solver.system import LARGE, Accuracy, Block, System
 
 _TIMES_AT_ONCE = 2000
 
@@ -113,7 +113,7 @@ def record(resolved: Resolved, folder: Path, listener: Listener) -> Ending:
 
 def _solution(resolved: Resolved) -> Iterator[Block]:
     """Blocks with every sample, and with the jumps up to the end, which may be past the last."""
-    from phasetree.ideal.solver import Solver  # numba takes a second to load
+    from phasetree.theory.solver.solver import Solver  # numba takes a second to load
 
     solver, grid = Solver(system_of(resolved), accuracy_of(resolved)), resolved.samples
     count = grid.last_by(resolved.duration_ns) + 1

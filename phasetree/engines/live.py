@@ -13,7 +13,7 @@ from coordinator.follow import Chief, Ending, Listener, coordinate
 from coordinator.plan import Plan
 from phasetree.scenario import transport
 from phasetree.scenario.plan import make_plan
-from phasetree.scenario.resolve import Resolved
+from phasetree.scenario.resolved import Resolved
 
 Recorder = Callable[[Resolved, Path, Listener], Ending]
 
@@ -43,7 +43,7 @@ def prepared(resolved: Resolved, cluster: str | None) -> Iterator[tuple[Recorder
         unused = ["[[host]] does nothing without --cluster."] if resolved.scenario.host else []
         yield (lambda _, folder, listener: _lead(plan, folder, listener, Chief())), unused
         return
-    from phasetree.cluster.deployment import deployed
+    from phasetree.engines.cluster.deployment import deployed
 
     with deployed(cluster, resolved, plan) as (start, words):
         yield (lambda _, folder, listener: _lead(plan, folder, listener, start())), [words]

@@ -9,10 +9,10 @@ from functools import partial
 from heapq import heapify, heappush
 from typing import Any
 
-from agents.journal import Report
 from agents.message import Packet
 from agents.node import Node
 from agents.physical import PhysicalLayer
+from agents.report import Report
 from coordinator.lifecycle import Lifecycle, Step
 from coordinator.plan import Plan
 from phasetree.engines.tiling import tiled_order

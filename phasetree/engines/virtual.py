@@ -10,14 +10,14 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from agents.expression import ExpressionError
-from agents.journal import FOLDER, SUFFIX, JournalWriter
-from agents.process import DISK_ERRORS
+from agents.runtime.journal import FOLDER, SUFFIX, JournalWriter
+from agents.runtime.process import DISK_ERRORS
 from agents.timebase import SECOND_NS
 from coordinator import ledger
 from coordinator.follow import Ending, Listener
 from phasetree.engines.simulation import Simulation
 from phasetree.scenario.plan import make_plan
-from phasetree.scenario.resolve import Resolved
+from phasetree.scenario.resolved import Resolved
 
 SAMPLES_PER_REPORT = 200
 LONGEST_REPORT_NS = 2 * SECOND_NS

@@ -10,7 +10,7 @@ from typing import Literal
 from phasetree.errors import InputError
 from phasetree.formats import quantities
 from phasetree.formats.network import Attributes, NetworkFile
-from phasetree.formats.wording import folded, listed, quoted
+from phasetree.strings import folded, listed, quoted
 
 Kind = Literal["time", "share", "angle", "frequency", "number"]
 

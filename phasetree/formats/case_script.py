@@ -14,7 +14,7 @@ from phasetree.formats import limits
 from phasetree.formats.matlab_source import STRING, Statement, statements
 from phasetree.formats.matlab_values import Matrix, Unknown, Workspace, scalar
 from phasetree.formats.network import too_deep
-from phasetree.formats.wording import quoted
+from phasetree.strings import quoted
 
 # MATPOWER's column names, in the order in which its idx_ functions return them.
 _NAMES = {

@@ -20,7 +20,7 @@ from phasetree.formats.quantities import (
     unit_named,
 )
 from phasetree.formats.trace import LONGEST_RTT_S, Trace, too_many_probes
-from phasetree.formats.wording import counted, folded, listed, quoted
+from phasetree.strings import counted, folded, listed, quoted
 
 _DELAY = re.compile(r"rtt|roundtrip|delay|laten[ctz]|^owd|oneway|^ping|responsetime|laufzeit")
 _DERIVED = re.compile(r"min|max|std|dev|var|jitter")

@@ -6,7 +6,7 @@ from collections import deque
 
 from phasetree.errors import InputError
 from phasetree.formats.network import Place
-from phasetree.formats.wording import counted, listed
+from phasetree.strings import counted, listed
 
 EARTH_RADIUS_KM = 6371.0088
 FIBRE_KM_PER_S = 200_000.0  # about two thirds of the speed in vacuum

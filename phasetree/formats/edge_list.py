@@ -9,7 +9,7 @@ from phasetree.formats.cells import Row, Table
 from phasetree.formats.edge_columns import column_at, find_ends, find_header, named_ends
 from phasetree.formats.network import Builder, NetworkFile, Value, too_many_links
 from phasetree.formats.quantities import number, quantity
-from phasetree.formats.wording import clean, counted, listed, quoted
+from phasetree.strings import clean, counted, listed, quoted
 
 _WHOLE = re.compile(r"-?[0-9]{1,18}")
 _WHOLE_AS_REAL = re.compile(r"\d{1,15}[.,](?:0{1,2}|0{4,}|\d+[eE]\+\d\d)")

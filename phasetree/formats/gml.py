@@ -10,7 +10,7 @@ import re
 from phasetree.errors import InputError
 from phasetree.formats import limits
 from phasetree.formats.network import Builder, NetworkFile, Value, too_deep
-from phasetree.formats.wording import clean, quoted
+from phasetree.strings import clean, quoted
 
 _TOKEN = re.compile(r'#[^\n]*|"[^"]*"|[\[\]"]|[^\s\[\]"]+')
 _ENTITY = re.compile(r"&#?\w{1,10};")

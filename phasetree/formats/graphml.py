@@ -9,7 +9,7 @@ from xml.parsers import expat
 from phasetree.errors import InputError
 from phasetree.formats import limits
 from phasetree.formats.network import Builder, NetworkFile, Value, too_deep
-from phasetree.formats.wording import clean, counted, quoted
+from phasetree.strings import clean, counted, quoted
 
 
 def parse(text: str, notes: list[str]) -> NetworkFile:

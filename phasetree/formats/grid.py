@@ -17,7 +17,7 @@ import numpy as np
 from phasetree.errors import InputError
 from phasetree.formats.matlab_values import Matrix
 from phasetree.formats.network import component_of
-from phasetree.formats.wording import counted
+from phasetree.strings import counted
 
 # Columns of MATPOWER's tables, counted from 0.
 BUS_TYPE, _LOAD, _SHUNT, _VOLTAGE, _ANGLE = 1, 2, 4, 7, 8

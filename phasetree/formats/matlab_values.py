@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from phasetree.errors import InputError
 from phasetree.formats import limits
-from phasetree.formats.wording import quoted
+from phasetree.strings import quoted
 
 Matrix = NDArray[np.float64]
 Index = NDArray[np.intp]

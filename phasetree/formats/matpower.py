@@ -7,7 +7,7 @@ from phasetree.formats import case_script, limits
 from phasetree.formats.grid import BRANCH_STATUS, BUS_TYPE, ISOLATED, Case
 from phasetree.formats.matlab_values import Matrix
 from phasetree.formats.network import Builder, NetworkFile, too_many_links
-from phasetree.formats.wording import counted
+from phasetree.strings import counted
 
 
 def parse(text: str, notes: list[str]) -> NetworkFile:

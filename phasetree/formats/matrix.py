@@ -13,7 +13,7 @@ from phasetree.formats import limits
 from phasetree.formats.cells import Row, Table
 from phasetree.formats.network import Builder, NetworkFile, Value, too_many_links
 from phasetree.formats.quantities import is_missing, number, quantity
-from phasetree.formats.wording import clean, counted, quoted
+from phasetree.strings import clean, counted, quoted
 
 if TYPE_CHECKING:
     from phasetree.formats.matlab_values import Matrix

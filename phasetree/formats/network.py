@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 from phasetree.errors import InputError
 from phasetree.formats import limits
 from phasetree.formats.quantities import is_missing, number
-from phasetree.formats.wording import clean, counted, folded, listed, quoted
+from phasetree.strings import clean, counted, folded, listed, quoted
 
 if TYPE_CHECKING:
     from phasetree.formats.grid import Case

@@ -7,7 +7,7 @@ from typing import Any
 from phasetree.errors import InputError
 from phasetree.formats import limits
 from phasetree.formats.network import Builder, NetworkFile, Value, as_text, too_deep
-from phasetree.formats.wording import clean, quoted
+from phasetree.strings import clean, quoted
 
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _BRACKET = re.compile(r"[\[\]{}]")

@@ -12,7 +12,7 @@ from phasetree.formats.network import (
     labels_in,
     too_many_nodes,
 )
-from phasetree.formats.wording import clean, counted, folded, listed, quoted
+from phasetree.strings import clean, counted, folded, listed, quoted
 
 _IDS = ("id", "nodeid", "node", "agent", "bus", "busi", "vertex", "name")
 

@@ -12,7 +12,7 @@ from phasetree.errors import InputError
 from phasetree.formats import limits
 from phasetree.formats.cells import Table
 from phasetree.formats.network import as_text
-from phasetree.formats.wording import quoted
+from phasetree.strings import quoted
 
 
 def array(data: bytes) -> NDArray[np.float64]:

@@ -12,7 +12,7 @@ from itertools import pairwise
 from phasetree.formats import limits
 from phasetree.formats.cells import lines_of
 from phasetree.formats.trace import LONGEST_RTT_S, Trace, too_many_probes
-from phasetree.formats.wording import counted
+from phasetree.strings import counted
 
 _STAMP = re.compile(
     r"\[?(?P<epoch>\d{9,10}(?:[.,]\d+)?)\]?:?\s"

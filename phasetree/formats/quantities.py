@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 
 from phasetree.errors import InputError
-from phasetree.formats.wording import quoted
+from phasetree.strings import quoted
 
 SECONDS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),

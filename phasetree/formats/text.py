@@ -15,7 +15,7 @@ from pathlib import Path
 
 from phasetree.errors import InputError
 from phasetree.formats import limits
-from phasetree.formats.wording import printable, quoted
+from phasetree.strings import printable, quoted
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

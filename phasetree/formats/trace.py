@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from phasetree.errors import InputError
 from phasetree.formats import limits
-from phasetree.formats.wording import counted
+from phasetree.strings import counted
 
 LONGEST_RTT_S = 3600.0
 

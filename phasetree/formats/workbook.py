@@ -15,7 +15,7 @@ from phasetree.errors import InputError
 from phasetree.formats import limits
 from phasetree.formats.cells import Table
 from phasetree.formats.network import as_text
-from phasetree.formats.wording import folded, listed, quoted
+from phasetree.strings import folded, listed, quoted
 
 _LINK_SHEETS = ("edges", "links", "edgelist", "branches", "lines", "adjacency", "matrix")
 _NODE_SHEETS = ("nodes", "vertices", "agents", "buses")

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.journal import Report
 from agents.message import NOBODY
+from agents.report import Report
 from agents.timebase import Grid
 from coordinator.log import Row, event_rows
 

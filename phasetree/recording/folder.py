@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from agents.journal import FOLDER
+from agents.runtime.journal import FOLDER
 from coordinator import control
 from coordinator.log import LOG_FILE, printable
 from phasetree.errors import InputError
-from phasetree.scenario.resolve import Resolved
+from phasetree.scenario.resolved import Resolved
 from phasetree.version import __version__
 
 FORMAT = 1

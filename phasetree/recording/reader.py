@@ -5,7 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from agents.journal import FOLDER, SUFFIX, JournalReader
+from agents.runtime.journal import FOLDER, SUFFIX, JournalReader
 from agents.timebase import NEVER_NS, SECOND_NS
 from coordinator import ledger
 from phasetree.errors import InputError
@@ -13,7 +13,8 @@ from phasetree.formats.text import naming
 from phasetree.recording.blocks import Assembler, Block
 from phasetree.recording.folder import read_header
 from phasetree.scenario.model import Scenario
-from phasetree.scenario.resolve import Resolved, resolve
+from phasetree.scenario.resolve import resolve
+from phasetree.scenario.resolved import Resolved
 
 VALUES_PER_BLOCK = 200_000
 LONGEST_BLOCK_NS = 10 * SECOND_NS

@@ -10,14 +10,16 @@ from agents.timebase import SECOND_NS
 from phasetree.errors import InputError
 from phasetree.formats import Trace, detect
 from phasetree.formats.text import decode, naming, read_bytes
-from phasetree.formats.wording import counted, listed
-from phasetree.scenario.advice import warnings
+from phasetree.recording.source import read_scenario
 from phasetree.scenario.model import Scenario, with_changes
 from phasetree.scenario.network import Network, resolve_network
-from phasetree.scenario.read import locate, read_scenario
-from phasetree.scenario.resolve import Resolved, resolve
+from phasetree.scenario.read import locate
+from phasetree.scenario.resolve import resolve
+from phasetree.scenario.resolved import Resolved
 from phasetree.scenario.sigma import property_one
 from phasetree.scenario.traces import resolve_trace
+from phasetree.scenario.warnings import warnings
+from phasetree.strings import counted, listed
 
 _NETWORK_TABLE = re.compile(
     r"^[ \t]*+(?:\[[ \t]*+network[ \t]*+\]|network[ \t]*+[.=])", re.I | re.M

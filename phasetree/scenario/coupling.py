@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, StrictBool, Tag
 
-from agents.law import nearest_q
+from agents.jumps import nearest_q
 from phasetree.errors import InputError
 from phasetree.scenario.network import Network
 from phasetree.scenario.oscillators import Oscillators

@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, StrictBool, model_validator
 
-from agents.transports.network import host_and_port, is_loopback, split_address
+from agents.runtime.transports.network import host_and_port, is_loopback, split_address
 from phasetree.scenario.section import Section
 from phasetree.scenario.values import FilePath, Name, shown
 

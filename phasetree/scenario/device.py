@@ -11,15 +11,15 @@ from pydantic import Field, StrictBool, ValidationError, model_validator
 from agents.config import AgentConfig, Neighbour, Place, Settings
 from agents.link import Impairment
 from agents.message import NOBODY
+from agents.runtime.transports import keys
 from agents.timebase import NEVER_NS, Grid, to_ns
-from agents.transports import keys
 from phasetree.errors import InputError
 from phasetree.formats.text import naming, read_text
 from phasetree.scenario import transport
 from phasetree.scenario.coupling import MAX_KAPPA
 from phasetree.scenario.deployment import Address, MqttSection, OwnAddress, beyond_loopback
 from phasetree.scenario.plan import make_plan
-from phasetree.scenario.resolve import Resolved
+from phasetree.scenario.resolved import Resolved
 from phasetree.scenario.section import Section, input_error
 from phasetree.scenario.sigma import SigmaKey, resolve_sigma
 from phasetree.scenario.values import (

@@ -14,12 +14,12 @@ from phasetree import formats
 from phasetree.errors import InputError
 from phasetree.formats import limits
 from phasetree.formats.network import Attributes, coordinates_in, labels_in
-from phasetree.formats.wording import clean
 from phasetree.scenario import shapes
 from phasetree.scenario.forest import Forest
 from phasetree.scenario.section import Section, by_form, suggest
 from phasetree.scenario.shapes import Edge, Shape
 from phasetree.scenario.values import Column, FilePath, Name, Number, Pair, Whole, shown
+from phasetree.strings import clean
 
 MAX_AGENTS = limits.NODES
 MAX_LINKS = limits.LINKS

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, Tag, model_validator
 
 from agents.expression import Expression, ExpressionError
-from agents.law import wrap
+from agents.jumps import wrap
 from agents.plant import OMEGA_VARIABLES
 from phasetree.errors import InputError
 from phasetree.formats import grid

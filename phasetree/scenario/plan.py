@@ -8,7 +8,7 @@ from agents.faults import Fault
 from agents.message import NOBODY
 from coordinator.plan import Plan
 from phasetree.scenario.forest import places
-from phasetree.scenario.resolve import Resolved
+from phasetree.scenario.resolved import Resolved
 from phasetree.scenario.shapes import Edge
 
 

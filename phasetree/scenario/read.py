@@ -1,4 +1,4 @@
-"""From what a user names (a file, a shipped example, a run's folder) to a checked scenario."""
+"""From what a user names (a file or a shipped example) to a checked scenario."""
 
 import re
 import tomllib
@@ -22,20 +22,8 @@ _TYPOGRAPHY = str.maketrans("“”„‘’\xa0\u202f\u3000−", '"""' + "''   
 _KEY = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
 _DEEP_KEY = re.compile(rf"(?:\.{_KEY}){{{limits.NESTING}}}")
 
-Source = str | PathLike[str] | Scenario | Mapping[str, Any]
 
-
-def read_scenario(source: Source, changes: Mapping[str, Any] | None = None) -> Scenario:
-    """`changes` sets dotted keys, such as `{"coupling.kappa": 20}`."""
-    if isinstance(source, Scenario):
-        return source.changed(changes) if changes else source
-    if isinstance(source, Mapping):
-        return Scenario(**with_changes(source, changes or {}))
-    path = locate(source)
-    if path.is_dir():
-        from phasetree.recording.reader import Recording  # which itself needs scenarios
-
-        return read_scenario(Recording(path).scenario, changes)
+def read_file(path: Path, changes: Mapping[str, Any] | None = None) -> Scenario:
     text = read_text(path)
     token = FOLDER.set(path.parent)
     try:

@@ -1,40 +1,16 @@
 """Resolving a scenario: files read, values drawn, and names turned into indices."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from agents.faults import Fault
 from agents.timebase import Grid, to_ns
 from phasetree.errors import InputError
-from phasetree.scenario.coupling import MAX_KAPPA, Coupling, resolve_coupling
+from phasetree.scenario.coupling import MAX_KAPPA, resolve_coupling
 from phasetree.scenario.faults import resolve_fault
-from phasetree.scenario.links import Links, resolve_links
+from phasetree.scenario.links import resolve_links
 from phasetree.scenario.model import Scenario
-from phasetree.scenario.network import Network, resolve_network
-from phasetree.scenario.oscillators import Oscillators, resolve_oscillators
-
-
-@dataclass(frozen=True)
-class Resolved:
-    # It names no file and draws nothing, and resolving it again gives the same run.
-    scenario: Scenario
-    network: Network
-    oscillators: Oscillators
-    coupling: Coupling
-    links: Links
-    faults: list[Fault]
-    notes: list[str]  # what was assumed or ignored, in whole sentences
-
-    @property
-    def duration_ns(self) -> int:
-        return to_ns(self.scenario.duration)
-
-    @property
-    def ticks(self) -> Grid:
-        return Grid.at_rate(self.scenario.rate)
-
-    @property
-    def samples(self) -> Grid:
-        return Grid.at_rate(self.scenario.sample_rate)
+from phasetree.scenario.network import resolve_network
+from phasetree.scenario.oscillators import resolve_oscillators
+from phasetree.scenario.resolved import Resolved
 
 
 def resolve(scenario: Scenario) -> Resolved:
@@ -68,7 +44,7 @@ def resolve(scenario: Scenario) -> Resolved:
     )
     resolved = Resolved(explicit, network, oscillators, coupling, links, faults, notes)
     if scenario.host or scenario.external:  # so that `check` finds a wrong name there too
-        from phasetree.scenario import transport  # which itself needs `Resolved`
+        from phasetree.scenario import transport
 
         transport.pinned_agents(resolved)
         transport.external_agents(resolved)
@@ -77,7 +53,7 @@ def resolve(scenario: Scenario) -> Resolved:
 
 def _with_designed_gain(resolved: Resolved) -> Resolved:
     """The recording keeps the number, so that a replay does not depend on how it was designed."""
-    from phasetree.tuning.survey import designed_gain  # numpy, for this path alone
+    from phasetree.scenario.problem import designed_gain  # numpy, for this path alone
 
     scenario, kappa = resolved.scenario, min(designed_gain(resolved), MAX_KAPPA)
     resolved.notes.append(f'kappa = "auto" is {kappa:g} here.')

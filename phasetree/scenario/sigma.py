@@ -125,7 +125,7 @@ def resolve_sigma(
 
 def property_one(spec: Mapping[str, Any], delta: float) -> dict[str, Any]:
     """The verdict on a σ as plain data, with `words` to show. InputError if σ is not finite."""
-    from phasetree.ideal.property_one import check_sigma
+    from phasetree.theory.property_one import check_sigma
 
     if spec["kind"] == "callable" and spec["function"] is None:
         words = ["σ is a Python function that is not at hand, so it was not checked."]

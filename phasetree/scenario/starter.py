@@ -17,13 +17,14 @@ import tomli_w
 from agents.timebase import SECOND_NS
 from phasetree.errors import InputError
 from phasetree.formats import attributes
-from phasetree.formats.wording import counted, printable
 from phasetree.scenario.contents import kind_of, with_set_hint
 from phasetree.scenario.model import Scenario, with_changes
 from phasetree.scenario.network import Network
-from phasetree.scenario.resolve import Resolved, resolve
-from phasetree.tuning import stability, statics
-from phasetree.tuning.trees import hang
+from phasetree.scenario.resolve import resolve
+from phasetree.scenario.resolved import Resolved
+from phasetree.strings import counted, printable
+from phasetree.theory import stability, statics
+from phasetree.theory.trees import hang
 
 RATES = (200, 100, 50, 20, 10, 5)
 TICKS_PER_CORE_SECOND = 6000  # of one agent with two links

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
-from agents.transports.network import host_and_port, split_address
+from agents.runtime.transports.network import host_and_port, split_address
 from coordinator.plan import beyond_reach
 from phasetree.errors import InputError, RunError
 from phasetree.scenario.deployment import ExternalSection, MqttSection, ZmqSection
-from phasetree.scenario.resolve import Resolved
+from phasetree.scenario.resolved import Resolved
 
 T = TypeVar("T")
 LONGEST_CA_FILE = 2**20
@@ -52,7 +52,7 @@ def mqtt_spec(section: MqttSection, topic: str) -> dict[str, Any]:
 def check_broker(spec: dict[str, Any]) -> None:
     """RunError unless a message passes through the user's broker."""
     if spec["kind"] == "mqtt" and not spec.get("embedded"):
-        from agents.transports import TransportError, mqtt
+        from agents.runtime.transports import TransportError, mqtt
 
         try:
             mqtt.check(spec)
@@ -130,7 +130,7 @@ def external_specs(resolved: Resolved) -> dict[int, dict[str, Any]]:
         addresses = {agent: table.address, **doors(resolved, agent, table)}
         specs[agent] = {"kind": "tcp", "addresses": addresses, "watch": True}
         if table.secret_key and table.device_key:
-            from agents.transports import keys
+            from agents.runtime.transports import keys
 
             specs[agent]["pair"] = key_from(keys.read_pair, table.secret_key, key)
             specs[agent]["keys"] = {agent: key_from(keys.read_public, table.device_key, key)}

@@ -4,9 +4,9 @@ import itertools
 
 import pytest
 
-from agents import loop
-from agents.board import ORIGIN, Board
 from agents.node import Node
+from agents.runtime import loop
+from agents.runtime.board import ORIGIN, Board
 from phasetree import Scenario
 from phasetree.scenario.plan import make_plan
 from phasetree.scenario.resolve import resolve

@@ -18,10 +18,10 @@ from tools import PHASETREE, wait_for
 
 import phasetree
 from agents.faults import Fault
-from agents.transports import keys
+from agents.runtime.transports import keys
 from coordinator.hosts.clock import LARGEST_STEP_NS, Clock
-from phasetree.cluster import connection
-from phasetree.cluster.placement import crossing, place
+from phasetree.engines.cluster import connection
+from phasetree.engines.cluster.placement import crossing, place
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ from tools import PHASETREE, program, wait_for
 
 import phasetree
 from agents import wire
-from agents.transports import keys, tcp
+from agents.runtime.transports import keys, tcp
 from phasetree.analysis.spread import spread_of
 from phasetree.cli.spout import Spout
 from phasetree.scenario.device import read_device

@@ -13,7 +13,7 @@ from tools import wait_for
 
 import phasetree
 from agents import wire
-from agents.transports import TransportError, keys, tcp
+from agents.runtime.transports import TransportError, keys, tcp
 
 # From agent 1, newer than anything real, with a σ that would pull agent 0 away at once.
 PULL = wire.encode((0, 0, (1, 99, 1, 0, 1.0, 0, 1.0, 0, 0, (0, True, 0, 0, 0), ())))

@@ -12,7 +12,7 @@ from deployments import PATH, Mosquitto, at_lock, free_port, going
 from tools import program, wait_for
 
 import phasetree
-from agents.transports import TransportError, mqtt
+from agents.runtime.transports import TransportError, mqtt
 
 WAYS = {
     "ipc": {},

@@ -11,7 +11,7 @@ import pytest
 import phasetree
 from agents.link import LOST, Channel
 from phasetree.errors import InputError
-from phasetree.scenario.read import read_scenario
+from phasetree.recording.source import read_scenario
 from phasetree.scenario.resolve import resolve
 
 MS = 1_000_000

@@ -1,0 +1,61 @@
+"""Journals: append-only files of frames, each a length, a CRC-32 and a msgpack array.
+
+A file that is cut at any byte still gives every frame before the cut. Every frame begins with its
+kind and `since_ns`: nothing in it, or in a later frame of that file, is older than that.
+"""
+
+import os
+import struct
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+from zlib import crc32
+
+import msgpack
+
+FOLDER = "journal"
+SUFFIX = ".frames"
+_HEADER = struct.Struct("<II")
+
+
+class JournalWriter:
+    def __init__(self, path: Path) -> None:
+        self._descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
+        self._pack = msgpack.Packer().pack
+
+    def write(self, *frames: Sequence[Any]) -> None:
+        """Hand the frames to the system, where they outlive this process."""
+        bodies = map(self._pack, frames)
+        data = b"".join([_HEADER.pack(len(body), crc32(body)) + body for body in bodies])
+        while data:
+            data = data[os.write(self._descriptor, data) :]
+
+    def close(self) -> None:
+        os.close(self._descriptor)
+
+
+class JournalReader:
+    """Reads on from where it stopped. It holds no file open, so thousands can exist at once."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.offset = 0
+
+    def frames(self) -> Iterator[tuple[Any, ...]]:
+        """The frames not yet taken, up to the first that is cut off or damaged."""
+        try:
+            size = self.path.stat().st_size
+            if size <= self.offset:
+                return
+            file = self.path.open("rb")
+        except FileNotFoundError:
+            return
+        with file:
+            file.seek(self.offset)
+            while len(header := file.read(_HEADER.size)) == _HEADER.size:
+                length, checksum = _HEADER.unpack(header)
+                end = self.offset + _HEADER.size + length
+                if length == 0 or end > size or crc32(body := file.read(length)) != checksum:
+                    return
+                self.offset = end
+                yield msgpack.unpackb(body, use_list=False)

@@ -1,0 +1,127 @@
+"""The life of a forked agent: listen, meet the others at the barriers, tick, and exit."""
+
+import errno
+import os
+import signal
+import struct
+import sys
+import traceback
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NoReturn
+
+from agents.config import AgentConfig
+from agents.expression import ExpressionError
+from agents.node import Node
+from agents.physical import PhysicalLayer
+from agents.runtime.board import ORIGIN, Board
+from agents.runtime.journal import FOLDER, SUFFIX, JournalWriter
+from agents.runtime.loop import TickLoop, TransportOutlet
+from agents.runtime.proxy import StandIn
+from agents.runtime.transports import TransportError, transport_class
+
+CRASHED, BAD_INPUT, DISK_FULL = 1, 2, 4  # exit statuses
+DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+ARRIVAL = struct.Struct("=I")
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """What the agents of one host share."""
+
+    folder: Path  # the recording
+    private: Path
+    transport: Mapping[str, Any]
+    board: Board
+    layer: PhysicalLayer | None
+    slowdown: float
+    launcher: int
+    externals: Mapping[int, Mapping[str, Any]]
+
+
+@dataclass(frozen=True)
+class Barriers:
+    """An agent writes its index to `arrive`, then waits until the launcher closes a gate."""
+
+    arrive: int
+    bound: int
+    connected: int
+    starters: Collection[int]
+    timeout_s: float
+
+    def meet(self, index: int, gate: int) -> None:
+        os.write(self.arrive, ARRIVAL.pack(index))
+        os.read(gate, 1)
+        os.close(gate)
+
+
+def last_words(private: Path, pid: int) -> Path:
+    """Where an agent leaves the reason for its crash."""
+    return private / f"crash-{pid}"
+
+
+def live(
+    config: AgentConfig,
+    incarnation: int,
+    start_ns: int,
+    around: Surroundings,
+    barriers: Barriers | None,
+) -> NoReturn:
+    """Run in a child just forked. It never returns into the launcher's code."""
+    status, reason = 0, ""
+    try:
+        _run(config, incarnation, start_ns, around, barriers)
+    except ExpressionError as error:
+        status, reason = BAD_INPUT, str(error)
+    except TransportError as error:
+        status, reason = CRASHED, str(error)
+    except BaseException as error:
+        full = isinstance(error, OSError) and error.errno in DISK_ERRORS
+        status, reason = DISK_FULL if full else CRASHED, traceback.format_exc()
+    try:
+        if reason:
+            last_words(around.private, os.getpid()).write_text(reason, errors="replace")
+        sys.stderr.flush()
+    finally:
+        os._exit(status)
+
+
+def _run(
+    config: AgentConfig,
+    incarnation: int,
+    start_ns: int,
+    around: Surroundings,
+    barriers: Barriers | None,
+) -> None:
+    # In a group of its own, a paused agent is woken by the system if the launcher dies.
+    os.setpgid(0, 0)
+    transport = transport_class(around.transport)(around.transport, config.index)
+    journal = JournalWriter(around.folder / FOLDER / f"{config.index}-{incarnation}{SUFFIX}")
+    outlet = TransportOutlet(transport)
+    if outside := around.externals.get(config.index):
+        node: Node = StandIn(config, incarnation, start_ns, outlet, outside)
+    else:
+        node = Node(config, incarnation, start_ns, outlet, around.layer)
+    receivers = [peer.index for peer in node.agent.active]
+    if barriers is None:
+        transport.connect(receivers)
+    else:
+        barriers.meet(config.index, barriers.bound)
+        transport.connect(receivers)
+        awaited = [index for index in receivers if index in barriers.starters]
+        if missing := transport.wait_connected(awaited, barriers.timeout_s):
+            where = [around.transport["addresses"][index] for index in missing[:3]]
+            raise TransportError(f"it cannot reach its neighbours at {', '.join(where)}")
+        barriers.meet(config.index, barriers.connected)
+        os.close(barriers.arrive)
+        if not around.board.slots[ORIGIN]:
+            return  # the start was called off
+    kills_ns = [fault.at_ns for fault in config.faults if fault.kind == "kill"]
+    loop = TickLoop(
+        node, transport, journal, around.board, around.slowdown, around.launcher, kills_ns
+    )
+    signal.signal(signal.SIGCONT, lambda *_: loop.excuse())
+    signal.signal(signal.SIGHUP, lambda *_: loop.stop())
+    loop.run()
+    transport.close()

@@ -1,0 +1,155 @@
+"""The process that holds an external agent's place: a device's door into an emulated network.
+
+It computes no input. It passes packets between the device and its emulated neighbours, through the
+scenario's links and faults, and records the phase that the device reports, for as long as it does.
+To the device it looks like one standing agent for each neighbour.
+"""
+
+import math
+from collections.abc import Mapping
+from heapq import heappop
+from typing import Any
+
+from agents import wire
+from agents.config import AgentConfig
+from agents.jumps import TURN, nearest_q
+from agents.message import NOBODY, Message
+from agents.node import Node, Outlet, Port
+from agents.report import Report
+from agents.runtime.transports import transport_class
+from agents.timebase import SECOND_NS
+
+LOOK_NS = SECOND_NS // 4  # between looks at the state of the connections
+ABSENCE_NS = 5 * SECOND_NS  # after which a device that never spoke is reported
+MOST_NOTICES = 100
+FASTEST = 1e6  # rad/s
+
+
+class StandIn(Node):
+    """Its `agent` never ticks: it only carries the device's phase on from message to message."""
+
+    def __init__(
+        self,
+        config: AgentConfig,
+        incarnation: int,
+        start_ns: int,
+        outlet: Outlet,
+        outside: Mapping[str, Any],
+    ) -> None:
+        """`outside` is the spec of the transport to the device."""
+        super().__init__(config, incarnation, start_ns, outlet)
+        self.agent.events.clear()
+        self._doors = {
+            p.index: transport_class(outside)(outside, p.index) for p in self.agent.active
+        }
+        for door in self._doors.values():
+            door.connect([config.index])
+        self._timeout_ns = max((port.timeout_ns for port in self.ports.values()), default=0)
+        self._newest: Message | None = None
+        self._heard_ns = self._look_ns = start_ns
+        self._present = False
+        self._good_samples = 0  # of those not yet reported, once the device has gone
+        self._far_ends: dict[int, Message] = {}
+        self._edges: dict[int, int] = {}  # that the device owns: the offset, by far end
+        self._noticed: set[str] = set()
+
+    def tick(self, now_ns: int) -> None:
+        self.catch_up(now_ns)
+        while self.inbox and self.inbox[0][0] <= now_ns:
+            due_ns, sent_ns, message = heappop(self.inbox)
+            port = self.ports[message[0]]
+            if now_ns - due_ns <= port.timeout_ns and message[0] in self._doors:
+                port.latencies[now_ns - sent_ns] = port.latencies.get(now_ns - sent_ns, 0) + 1
+                self._far_ends[message[0]] = message
+                self._doors[message[0]].send(self.config.index, wire.encode((0, 0, message)))
+        for neighbour, door in self._doors.items():
+            for data in door.receive():
+                self._admit(data, self.ports[neighbour], now_ns)
+        if self._present and now_ns - self._heard_ns >= self._timeout_ns:
+            self._part()
+            self._notice("the device fell silent")
+        if now_ns >= self._look_ns:
+            self._look(now_ns)
+        self.ticks += 1
+
+    def finish(self, end_ns: int) -> None:
+        super().finish(end_ns)
+        if not self._present:
+            self.agent.events.pop()  # the stop
+        if self._newest is None:
+            self._notice("nothing was heard from the device")
+
+    def report(self, cpu_ns: int = 0) -> Report:
+        report = super().report(cpu_ns)
+        if self._present:
+            return report
+        size, self._good_samples = 8 * self._good_samples, 0
+        events = [event for event in report.events if event[1] != "wrap" or size]
+        return report._replace(theta=report.theta[:size], wraps=report.wraps[:size], events=events)
+
+    def _admit(self, data: bytes, port: Port, now_ns: int) -> None:
+        try:
+            message = wire.decode(data)[2]
+        except wire.WireError as error:
+            self._reject(f"from the device: {error}")
+            return
+        if message[0] != self.config.index:
+            self._reject(f"the device says that it is agent {message[0]}, not {self.config.index}")
+            return
+        port.sent += 1
+        self._send_impaired(port, message, now_ns)
+        if self._newest is None or message[1:3] > self._newest[1:3]:
+            self._follow(message, now_ns)
+        if self._present and self._newest is not None and message[1:3] == self._newest[1:3]:
+            self._note_edge(port.neighbour.index, message[9][1])
+
+    def _follow(self, message: Message, now_ns: int) -> None:
+        agent, last = self.agent, self._newest
+        _, incarnation, _, stamp_ns, theta, wraps, *_ = message
+        if self._present and last is not None and incarnation == last[1]:
+            if stamp_ns > last[3]:
+                speed = (theta - last[4] + TURN * (wraps - last[5])) * 1e9 / (stamp_ns - last[3])
+                agent.omega = min(max(speed, -FASTEST), FASTEST)
+        else:
+            self._part()
+            del self._thetas[:], self._wraps[:]
+            agent.incarnation, agent.omega, self._present = incarnation, 0.0, True
+            agent.events.append((now_ns, "start", NOBODY, incarnation))
+        agent.move_to(agent.theta + math.remainder(theta - agent.theta, TURN))
+        self._newest, self._heard_ns = message, now_ns
+
+    def _note_edge(self, far_end: int, owns: bool) -> None:
+        """The device's q is not on the wire, so the recording gets the nearest."""
+        agent, theirs = self.agent, self._far_ends.get(far_end)
+        pointer = agent.pointer
+        if owns and far_end not in self._edges and theirs is not None:
+            offset = nearest_q(agent.theta - theirs[4]) - agent.wraps + theirs[5]
+            self._edges[far_end] = offset
+            agent.events.append((agent.now_ns, "edge_up", far_end, offset))
+            pointer = (far_end, theirs[1])
+        elif not owns and far_end in self._edges:
+            agent.events.append((agent.now_ns, "edge_down", far_end, self._edges.pop(far_end)))
+            pointer = (NOBODY, NOBODY) if pointer[0] == far_end else pointer
+        if self.config.settings.elected and pointer != agent.pointer:
+            agent.pointer = pointer
+            agent.events.append((agent.now_ns, "parent", *pointer))
+
+    def _part(self) -> None:
+        if self._present:
+            for far_end in list(self._edges):
+                self._note_edge(far_end, False)
+            self.agent.events.append((self.agent.now_ns, "stop", NOBODY, self.agent.incarnation))
+            self._present, self._good_samples, self.agent.omega = False, len(self._thetas), 0.0
+
+    def _look(self, now_ns: int) -> None:
+        self._look_ns = now_ns + LOOK_NS
+        for door in self._doors.values():
+            for complaint in door.complaints():
+                self._notice(complaint)
+        if self._newest is None and now_ns - self._heard_ns >= ABSENCE_NS:
+            self._notice("nothing was heard from the device")
+
+    def _notice(self, words: str) -> None:
+        if words not in self._noticed and len(self._noticed) < MOST_NOTICES:
+            self._noticed.add(words)
+            self.agent.events.append((self.agent.now_ns, "device", NOBODY, words))

@@ -1,0 +1,1 @@
+"""The public functions and classes: each calls an engine or a study, and adds its views."""

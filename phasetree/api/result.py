@@ -1,0 +1,133 @@
+"""A recorded run, as Python users see it."""
+
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phasetree.analysis.spread import Connectivity
+from phasetree.analysis.summary import Summary, summarize
+from phasetree.analysis.traffic import Traffic
+from phasetree.recording.events import Event, read_events
+from phasetree.recording.reader import Recording
+from phasetree.scenario.model import Scenario
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+TableName = Literal["samples", "events", "links", "measures"]
+PlotKind = Literal[
+    "spread", "phases", "relative", "frequency", "error", "lyapunov", "order", "network"
+]
+
+
+class Run:
+    """The arrays are read from the folder when first used. Samples are rows, agents columns."""
+
+    def __init__(self, path: Path, keepsake: object = None) -> None:
+        self.path = path
+        self.recording = Recording(path)
+        self._keepsake = keepsake  # a temporary folder lasts as long as its run
+
+    def __repr__(self) -> str:
+        return f"<Run of {len(self.agents)} agents, {self.recording.engine} engine, in {self.path}>"
+
+    @property
+    def scenario(self) -> Scenario:
+        """With every drawn value and injected fault, so that running it repeats the run."""
+        return self.recording.scenario
+
+    @property
+    def agents(self) -> list[str]:
+        """Their names, in the order of the columns."""
+        return self.recording.resolved.network.names
+
+    @cached_property
+    def summary(self) -> Summary:
+        """What `phasetree run --json` prints. `print(run.summary)` gives it in words."""
+        return summarize(self.recording)
+
+    @property
+    def complete(self) -> bool:
+        return bool(self.summary["complete"])
+
+    @property
+    def time(self) -> NDArray[np.float64]:
+        """Of each sample, in model seconds."""
+        return self._samples["time"]
+
+    @property
+    def theta(self) -> NDArray[np.float64]:
+        """Phases in rad, within ±(π + δ). NaN where an agent was not running."""
+        return self._samples["theta"]
+
+    @property
+    def unwrapped(self) -> NDArray[np.float64]:
+        """Phases with their wrap jumps undone."""
+        return np.asarray(self.theta + 2 * np.pi * self._samples["wraps"])
+
+    @property
+    def parent(self) -> NDArray[np.int64]:
+        """The column of each agent's parent, or −1."""
+        return self._samples["parent"]
+
+    @property
+    def spread(self) -> NDArray[np.float64]:
+        """The largest phase difference between agents that working links join, in rad."""
+        return self._samples["spread"]
+
+    @cached_property
+    def events(self) -> list[Event]:
+        """Jumps, timeouts, changes of the tree and faults, in order of time."""
+        return read_events(self.recording)
+
+    @cached_property
+    def links(self) -> list[dict[str, Any]]:
+        """For each direction of each link: messages sent and lost, and the latency seen."""
+        traffic = Traffic(self.recording.resolved)
+        for block in self.recording.blocks():
+            traffic.see(block)
+        return traffic.links()
+
+    def to_dataframe(self, table: TableName = "samples") -> "pd.DataFrame":
+        """A tidy table, with the columns that `phasetree export` writes."""
+        from phasetree.views.export.tables import data_frame
+
+        return data_frame(self.recording, table)
+
+    def export(self, path: str | PathLike[str], table: TableName = "samples") -> Path:
+        """Write a table to a .csv, .parquet or .mat file."""
+        from phasetree.views.export.files import export_recording
+
+        export_recording(self.recording, Path(path), table)
+        return Path(path)
+
+    def plot(self, kind: PlotKind = "spread", *, ax: "Axes | None" = None, **look: Any) -> "Axes":
+        """Draw onto `ax`, or a new pyplot figure. Other keywords style the lines, as in `plot`."""
+        from phasetree.views.plots.files import given_or_new
+        from phasetree.views.plots.run import check_kind, draw_run
+
+        check_kind(kind)
+        axes = given_or_new(ax)
+        draw_run(axes, self.recording, kind, look)
+        return axes
+
+    def report(self, out: str | PathLike[str] | None = None) -> Path:
+        """Write the HTML report: to `out`, or else into the run's folder."""
+        from phasetree.views.report.writing import report
+
+        return report(self, out=out)
+
+    @cached_property
+    def _samples(self) -> dict[str, NDArray[Any]]:
+        connectivity = Connectivity(self.recording.resolved, self.recording.engine)
+        pieces = [
+            (b.time, b.theta, b.wraps, b.parent.copy(), connectivity.spread(b))
+            for b in self.recording.blocks()
+        ]
+        keys = ("time", "theta", "wraps", "parent", "spread")
+        return {key: np.concatenate([piece[i] for piece in pieces]) for i, key in enumerate(keys)}

@@ -1,5 +1,0 @@
-"""Several hosts, reached through Dask distributed. Nothing here imports Dask until it is used."""
-
-from phasetree.cluster.connection import LOCAL, connect
-
-__all__ = ["LOCAL", "connect"]

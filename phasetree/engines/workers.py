@@ -1,0 +1,229 @@
+"""A parallel map over this machine's cores, or over a Dask cluster.
+
+Every item gives one `Outcome`, even if its task raises or its process dies. However the map ends,
+no worker and no temporary file of a worker is left, and that holds if this process is killed too.
+
+A worker is a fresh interpreter that never imports `__main__`, so a script needs no guard. The
+pools of the standard library and of joblib are not used: one death fails all their waiting tasks.
+"""
+
+import contextlib
+import itertools
+import os
+import pickle
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import traceback
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import CancelledError
+from dataclasses import dataclass
+from multiprocessing.connection import Connection, Pipe, wait
+from queue import SimpleQueue
+from typing import Any, Generic, TypeVar
+
+import cloudpickle
+
+from phasetree.errors import InputError, PhasetreeError, RunError
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+Answer = tuple[Any, Exception | None]
+
+MAX_WORKERS = 1024
+# Each worker has one core, so the numerical libraries must not each start a thread per core.
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_START = "import sys; sys.path[:] = sys.argv[2:]; import phasetree.engines.workers as w; w._serve()"
+
+
+@dataclass(frozen=True)
+class Outcome(Generic[Item, Value]):
+    index: int  # the item's place, from 0
+    item: Item
+    value: Value | None
+    error: Exception | None  # the task's own InputError or RunError; any other failure is RunError
+
+    def result(self) -> Value:
+        """The task's value, or its error raised here."""
+        if self.error is not None:
+            raise self.error
+        return self.value  # type: ignore[return-value]
+
+
+def cores() -> int:
+    """How many this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def worker_count(workers: int | None) -> int:
+    if workers is None:
+        return cores()
+    if isinstance(workers, bool) or not isinstance(workers, int) or not 1 <= workers <= MAX_WORKERS:
+        raise InputError(f"workers: must be a number from 1 to {MAX_WORKERS}, not {workers!r}")
+    return workers
+
+
+def parallel_map(
+    task: Callable[[Item], Value],
+    items: Iterable[Item],
+    *,
+    workers: int | None = None,
+    cluster: str | None = None,
+) -> Generator[Outcome[Item, Value], None, None]:
+    """Outcomes in the order in which they finish. Close the generator to stop early.
+
+    An item is drawn only when a worker is free for it, so `items` may be endless. An iterator that
+    has run dry is asked again after each outcome. `task` may be a lambda or a closure.
+    """
+    count = worker_count(workers)
+    if cluster is not None:
+        return _on_cluster(task, enumerate(items), cluster, workers)
+    return _on_cores(task, enumerate(items), count)
+
+
+def attempt(task: Callable[[Any], Any], item: Any) -> Answer:
+    """The task's value, or an error that is sure to survive the way back."""
+    try:
+        return task(item), None
+    except PhasetreeError as error:
+        return None, (InputError if isinstance(error, InputError) else RunError)(str(error))
+    except (Exception, SystemExit) as error:
+        failure = RunError(f"{type(error).__name__}: {error}")
+        failure.add_note(traceback.format_exc().strip())
+        return None, failure
+
+
+def _on_cores(
+    task: Callable[[Item], Value], numbered: Iterator[tuple[int, Item]], count: int
+) -> Generator[Outcome[Item, Value], None, None]:
+    packed = _pack(task)
+    busy: dict[Any, tuple[_Worker, int, Item]] = {}
+    idle: list[_Worker] = []
+    with contextlib.ExitStack() as started:
+        while True:
+            for index, item in itertools.islice(numbered, count - len(busy)):
+                worker = idle.pop() if idle else started.enter_context(_Worker(packed))
+                worker.give(_pack(item))
+                busy[worker.line] = worker, index, item
+            if not busy:
+                return
+            for line in wait(list(busy)):
+                worker, index, item = busy.pop(line)
+                value, error = worker.answer()
+                if not worker.line.closed:
+                    idle.append(worker)
+                yield Outcome(index, item, value, error)
+
+
+def _pack(thing: object) -> bytes:
+    try:
+        return bytes(cloudpickle.dumps(thing))
+    except (pickle.PicklingError, TypeError) as error:
+        raise InputError(f"this cannot be sent to a worker process: {error}") from None
+
+
+class _Worker(contextlib.AbstractContextManager["_Worker"]):
+    def __init__(self, task: bytes) -> None:
+        self._unsent = [task]
+        try:
+            self.line, far = Pipe()
+            self._scratch = tempfile.mkdtemp(prefix="phasetree-")
+            with far:
+                # In a group of its own, Ctrl-C does not reach it: only this process decides.
+                self._process = subprocess.Popen(
+                    [sys.executable, "-c", _START, str(far.fileno()), *map(str, sys.path)],
+                    stdin=subprocess.PIPE, stdout=2, pass_fds=[far.fileno()],
+                    env={**ONE_THREAD, **os.environ, "TMPDIR": self._scratch},
+                    process_group=0,
+                )  # fmt: skip
+        except OSError as error:
+            raise RunError(f"cannot start a worker process: {error}") from None
+
+    def give(self, item: bytes) -> None:
+        with contextlib.suppress(OSError):  # it has died, and `answer` will say so
+            for message in (*self._unsent, item):
+                self.line.send_bytes(message)
+        self._unsent = []
+
+    def answer(self) -> Answer:
+        try:
+            answer: Answer = pickle.loads(self.line.recv_bytes())
+            return answer
+        except (EOFError, OSError):
+            self.__exit__()
+        status = self._process.returncode
+        how = signal.strsignal(-status) if status < 0 else f"exit status {status}"
+        hint = ", perhaps for want of memory" if status == -signal.SIGKILL else ""
+        return None, RunError(f"the worker process died ({how}){hint}")
+
+    def __exit__(self, *_: object) -> None:
+        if self.line.closed:
+            return
+        with contextlib.suppress(OSError):
+            os.killpg(self._process.pid, signal.SIGKILL)
+        self._process.communicate()
+        self.line.close()
+        shutil.rmtree(self._scratch, ignore_errors=True)
+
+
+def _serve() -> None:
+    """A worker's whole life."""
+    line = Connection(int(sys.argv[1]))
+    os.set_inheritable(line.fileno(), False)
+    threading.Thread(target=_end_with_parent, args=[os.environ["TMPDIR"]], daemon=True).start()
+    with contextlib.suppress(EOFError, OSError):
+        task, _ = loaded = attempt(pickle.loads, line.recv_bytes())
+        while True:
+            item = line.recv_bytes()
+            answer = attempt(lambda sent: task(pickle.loads(sent)), item) if task else loaded
+            packed, error = attempt(cloudpickle.dumps, answer)
+            line.send_bytes(packed or pickle.dumps((None, error)))
+    threading.Event().wait()  # the parent has gone, and the other thread clears up
+
+
+def _end_with_parent(scratch: str) -> None:
+    os.read(0, 1)  # nothing is ever written, so this returns when the parent has gone
+    shutil.rmtree(scratch, ignore_errors=True)
+    os.killpg(0, signal.SIGKILL)
+
+
+def _on_cluster(
+    task: Callable[[Item], Value],
+    numbered: Iterator[tuple[int, Item]],
+    address: str,
+    workers: int | None,
+) -> Generator[Outcome[Item, Value], None, None]:
+    from phasetree.engines.cluster import connect
+
+    with connect(address, workers) as client:
+        finished = SimpleQueue[Any]()
+        busy: dict[Any, tuple[int, Item]] = {}
+        try:
+            while True:
+                # Twice the threads, so that none waits for the network. Workers may come and go.
+                room = (workers or 2 * max(sum(client.nthreads().values()), 1)) - len(busy)
+                for index, item in itertools.islice(numbered, max(room, 0)):
+                    job = _pack((task, item))  # or Dask would look inside for tasks of its own
+                    future = client.submit(attempt, _unpack_and_do, job, pure=False)
+                    future.add_done_callback(finished.put)
+                    busy[future] = index, item
+                if not busy:
+                    return
+                if (future := finished.get()).status == "error":
+                    answer = None, RunError(f"the cluster failed it: {future.exception()}")
+                else:
+                    answer = future.result()
+                yield Outcome(*busy.pop(future), *answer)
+        except (OSError, CancelledError) as error:
+            raise RunError(f"the cluster at {address} was lost: {error}") from None
+        finally:
+            with contextlib.suppress(Exception):
+                client.cancel(list(busy))
+
+
+def _unpack_and_do(job: bytes) -> Any:
+    task, item = pickle.loads(job)
+    return task(item)

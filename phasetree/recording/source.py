@@ -1,0 +1,23 @@
+"""A scenario from whatever a user may give for one, a run's folder included."""
+
+from collections.abc import Mapping
+from os import PathLike
+from typing import Any
+
+from phasetree.recording.reader import Recording
+from phasetree.scenario.model import Scenario, with_changes
+from phasetree.scenario.read import locate, read_file
+
+Source = str | PathLike[str] | Scenario | Mapping[str, Any]
+
+
+def read_scenario(source: Source, changes: Mapping[str, Any] | None = None) -> Scenario:
+    """`changes` sets dotted keys, such as `{"coupling.kappa": 20}`."""
+    if isinstance(source, Scenario):
+        return source.changed(changes) if changes else source
+    if isinstance(source, Mapping):
+        return Scenario(**with_changes(source, changes or {}))
+    path = locate(source)
+    if path.is_dir():
+        return read_scenario(Recording(path).scenario, changes)
+    return read_file(path, changes)

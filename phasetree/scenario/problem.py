@@ -1,0 +1,128 @@
+"""From a resolved scenario to the plain `Problem` that a design works on."""
+
+import math
+from collections import defaultdict
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from agents.link import Impairment
+from agents.physical import PhysicalLayer
+from agents.plant import build_plant
+from agents.timebase import SECOND_NS
+from phasetree.scenario.links import PACKET_BITS
+from phasetree.theory import gains
+from phasetree.theory.prediction import Prediction, Shape
+from phasetree.theory.problem import Problem
+from phasetree.theory.stability import age_ticks
+from phasetree.theory.statics import Floats
+from phasetree.theory.trees import Edge
+
+if TYPE_CHECKING:
+    from phasetree.scenario.resolved import Resolved
+
+_MOST_LOSS = 0.9  # a link that loses more times out, and is no longer a delay
+_SAMPLING_WORK = 1_000_000  # terms of ω, over all instants
+
+
+def survey(resolved: "Resolved", *, sample_plants: bool = True) -> Problem:
+    """Without `sample_plants`, each ω is taken at its nominal value: enough to judge stability."""
+    network, oscillators, coupling = resolved.network, resolved.oscillators, resolved.coupling
+    varies = sample_plants and any(plant is not None for plant in oscillators.plants)
+    return Problem(
+        agents=len(network),
+        links=network.links,
+        edges=network.tree,
+        elected=network.mode == "elected",
+        switched=[
+            [(a, b) for b, (owned, _, _) in enumerate(fault.change["places"]) for a in owned]
+            for fault in resolved.faults
+            if fault.kind == "switch"
+        ],
+        rate=resolved.scenario.rate,
+        duration=resolved.scenario.duration,
+        age=_Ages(resolved, worst=False),
+        worst_age=_Ages(resolved, worst=True),
+        omega=_omega_in_sync(resolved) if varies else np.asarray([oscillators.omega]),
+        theta=np.asarray(oscillators.phase),
+        sigma=coupling.sigma,
+        delta=coupling.delta,
+        compensate=coupling.compensate,
+        shared_clock=coupling.shared_clock,
+        reference=coupling.reference,
+    )
+
+
+def designed_gain(resolved: "Resolved") -> float:
+    """What `kappa = "auto"` stands for."""
+    problem = survey(resolved, sample_plants=False)
+    if Shape(problem).chatters and not problem.compensate:  # only then does the load matter
+        problem = survey(resolved)
+    return gains.auto_gain(Prediction(problem), resolved.scenario.tolerance)
+
+
+def gain_warning(resolved: "Resolved") -> str | None:
+    problem = survey(resolved, sample_plants=False)
+    return gains.warning(Prediction(problem), resolved.coupling.kappa)
+
+
+class _Ages(dict[Edge, float]):
+    """Worked out when asked for: a large network has many links, and few are in its tree."""
+
+    def __init__(self, resolved: "Resolved", worst: bool) -> None:
+        self._links, self._rate, self._worst = resolved.links, resolved.scenario.rate, worst
+        self._faults = [fault for fault in resolved.faults if worst and fault.kind == "degrade"]
+        self._degraded: dict[Edge, list[int]] = defaultdict(list)
+        for number, fault in enumerate(self._faults):
+            for sender, receiver in fault.directions:
+                self._degraded[sender, receiver].append(number)
+        self._known: dict[tuple[int, ...], float] = {}
+
+    def __missing__(self, direction: Edge) -> float:
+        link, numbers = self._links.impairment(*direction), self._degraded.get(direction, [])
+        key = (id(link), *numbers)
+        if key not in self._known:
+            states = [link, *(replace(link, **self._faults[n].change) for n in numbers)]
+            self._known[key] = max(map(self._age, states))
+        return self._known[key]
+
+    def _age(self, link: Impairment) -> float:
+        delay_ns, loss = link.mean_delay_ns, min(link.mean_loss, _MOST_LOSS)
+        # As a uniform jitter of the same variance.
+        jitter_ns = link.jitter_ns * (1.0 if link.distribution == "uniform" else math.sqrt(3.0))
+        if self._worst:
+            delay_ns = link.delay_ns + max(link.trace_delays_ns, default=0) + jitter_ns
+            jitter_ns = 0.0
+        if link.rate_bps:
+            spacing_ns = PACKET_BITS * SECOND_NS / link.rate_bps
+            delay_ns += spacing_ns * (link.limit if spacing_ns * self._rate > SECOND_NS else 1)
+        return age_ticks(delay_ns / SECOND_NS, self._rate, jitter_ns / SECOND_NS, loss)
+
+
+def _omega_in_sync(resolved: "Resolved") -> Floats:
+    """Each ω over the run, were all phases held equal throughout."""
+    oscillators, duration = resolved.oscillators, resolved.scenario.duration
+    agents = len(oscillators.omega)
+    layer = PhysicalLayer(bytearray(PhysicalLayer.size(agents)), agents)
+    specs = [
+        spec or {"kind": "constant", "omega": omega}
+        for spec, omega in zip(oscillators.plants, oscillators.omega, strict=True)
+    ]
+    plants = [build_plant(spec, agent, layer, 0.0, 0) for agent, spec in enumerate(specs)]
+    work = sum(agents if s["kind"] == "callable" else 10 + len(s.get("lines", ())) for s in specs)
+    count = max(4, min(2000, _SAMPLING_WORK // work))
+    omega, theta, step = np.empty((count, agents)), 0.0, duration / count
+    for row in range(count):
+        t = row * step
+        for agent in range(agents):
+            layer.join(agent, (t, theta, 0.0))
+        layer.freeze()
+        for agent, plant in enumerate(plants):
+            plant.look(t, t)
+            omega[row, agent], change = plant.rates(t, theta, plant.state)
+            if change:  # a second-order plant is linear in its state, so this step is stable
+                slope = plant.rates(t, theta, plant.state + 1.0)[1] - change
+                plant.state += change * (math.expm1(slope * step) / slope if slope else step)
+        theta = math.remainder(theta + omega[row].mean() * step, math.tau)
+    return omega

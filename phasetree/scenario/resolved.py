@@ -1,0 +1,35 @@
+"""A scenario with its files read, its values drawn, and its names turned into indices."""
+
+from dataclasses import dataclass
+
+from agents.faults import Fault
+from agents.timebase import Grid, to_ns
+from phasetree.scenario.coupling import Coupling
+from phasetree.scenario.links import Links
+from phasetree.scenario.model import Scenario
+from phasetree.scenario.network import Network
+from phasetree.scenario.oscillators import Oscillators
+
+
+@dataclass(frozen=True)
+class Resolved:
+    # It names no file and draws nothing, and resolving it again gives the same run.
+    scenario: Scenario
+    network: Network
+    oscillators: Oscillators
+    coupling: Coupling
+    links: Links
+    faults: list[Fault]
+    notes: list[str]  # what was assumed or ignored, in whole sentences
+
+    @property
+    def duration_ns(self) -> int:
+        return to_ns(self.scenario.duration)
+
+    @property
+    def ticks(self) -> Grid:
+        return Grid.at_rate(self.scenario.rate)
+
+    @property
+    def samples(self) -> Grid:
+        return Grid.at_rate(self.scenario.sample_rate)

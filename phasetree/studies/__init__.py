@@ -1,0 +1,1 @@
+"""Whatever runs a scenario many times, each under the name of its command."""

@@ -1,0 +1,298 @@
+"""Many storms on all cores. The result depends on the seed alone, never on the workers."""
+
+import contextlib
+import itertools
+import math
+import random
+import shlex
+import statistics
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from coordinator.log import printable
+from phasetree.engines.workers import parallel_map, worker_count
+from phasetree.errors import InputError
+from phasetree.recording.source import Source, read_scenario
+from phasetree.scenario.faults import INSTANT_KINDS, KINDS
+from phasetree.scenario.model import Scenario
+from phasetree.scenario.resolve import resolve
+from phasetree.scenario.resolved import Resolved
+from phasetree.scenario.section import suggest
+from phasetree.scenario.values import MAX_SECONDS, shown
+from phasetree.studies.chaos.shrink import shrink
+from phasetree.studies.chaos.storms import Table, Weather, draw_scenario
+from phasetree.studies.chaos.timescales import Pace
+from phasetree.studies.chaos.trial import Verdict, judge
+from phasetree.views.text.summary import span
+
+MAX_STORMS = 10_000_000
+MAX_AGENTS = 2000
+DRAWN_AGENTS = (3, 50)
+
+
+@dataclass(frozen=True)
+class Failure:
+    storm: int  # from 1
+    check: str
+    reason: str
+    time: float
+    # Only the first storm to fail each check is shrunk and written.
+    faults: int
+    agents: int
+    file: str | None = None
+
+
+@dataclass
+class ChaosResult:
+    """What `chaos --json` prints. `print(result)` gives it in words."""
+
+    seed: int
+    passed: bool = True
+    storms: int = 0
+    faults: int = 0
+    agents: tuple[int, int] | None = None  # the fewest and the most
+    agent_ticks: int = 0
+    settling: dict[str, float] | None = None  # `median` and `max`, seconds from healing to rest
+    failures: list[Failure] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def __str__(self) -> str:
+        return printable("\n".join([*self.notes, *self._lines()]))
+
+    def _lines(self) -> Iterator[str]:
+        sizes = " to ".join(map(str, dict.fromkeys(self.agents or ())))
+        storms = f"{self.storms:,} storm{'s' * (self.storms != 1)}"
+        work = f"{self.faults:,} faults, {sizes} agents, {self.agent_ticks:,} agent ticks"
+        if self.passed:
+            yield f"Passed: {storms} ({work}). No cycle at any tick, and all converged."
+        else:
+            yield f"FAILED: {len(self.failures):,} of {storms} ({work})."
+        if self.settling:
+            median, most = span(self.settling["median"]), span(self.settling["max"])
+            yield f"From the last fault's end to rest: {median} (median), {most} at most."
+        for failure in self.failures:
+            if failure.file or len(self.failures) == 1:
+                yield f"Storm {failure.storm}, at {failure.time:.4g} s: {failure.reason}"
+            if failure.file:
+                faults = f"{failure.faults} fault{'s' * (failure.faults != 1)}"
+                yield (
+                    f"  Shrunk to {faults} on {failure.agents} agents."
+                    if failure.faults
+                    else f"  It needs no fault at all, on {failure.agents} agents."
+                )
+                yield f"  Replay it: phasetree run {shlex.quote(failure.file)} --engine virtual"
+
+
+@dataclass(frozen=True)
+class Storms:
+    """All that a worker needs to make a storm from its number."""
+
+    seed: int
+    base: Table | None = None  # an explicit scenario with no faults; None draws one each time
+    agents: tuple[int, int] = DRAWN_AGENTS
+    changes: Mapping[str, Any] = field(default_factory=dict)
+    kinds: Sequence[str] = KINDS
+    patience: float | None = None
+
+    def keys(self, number: int) -> Table:
+        draws = random.Random(f"{self.seed}/storm/{number}")
+        seed = draws.getrandbits(31)
+        if self.base is None:
+            calm = resolve(read_scenario(draw_scenario(*self.agents, seed, draws), self.changes))
+        else:
+            calm = resolve(Scenario(**self.base | {"seed": seed}))
+        faults = Weather(calm, _usable(self.kinds, calm), draws).faults()
+        return calm.scenario.to_dict() | {"fault": faults}
+
+    def run(self, number: int) -> tuple[Verdict, int, int]:
+        """The verdict, and the numbers of faults and of agents."""
+        resolved = resolve(Scenario(**self.keys(number)))
+        return judge(resolved, self.patience), len(resolved.faults), len(resolved.network)
+
+
+def chaos(
+    scenario: Source | None = None,
+    storms: int = 100,
+    *,
+    seed: int | None = None,
+    agents: tuple[int, int] | None = None,
+    kinds: Sequence[str] | None = None,
+    patience: float | None = None,
+    keep_going: bool = False,
+    out: str | PathLike[str] = ".",
+    changes: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    cluster: str | None = None,
+    progress: Callable[[ChaosResult], object] | None = None,
+) -> ChaosResult:
+    """Run random fault storms on a scenario, in the virtual engine.
+
+    With no scenario, each storm draws a network of `agents` (fewest, most) and a stable gain. It
+    stops at the first failure unless `keep_going`. A failure is shrunk, and written to the folder
+    `out` as a scenario file. `patience` is the time, in seconds, that the phases get to settle.
+    """
+    _check_options(storms, agents, kinds, patience, Path(out))
+    notes: list[str] = []
+    base = None
+    if scenario is not None:
+        if agents is not None:
+            raise InputError("agents: sizes the networks that are drawn, so give no scenario")
+        given = read_scenario(scenario, changes)
+        if given.fault or given.expect:
+            notes.append("The storms take the place of the scenario's own faults and [expect].")
+        base = _calm(resolve(given))
+        seed = given.seed if seed is None else seed
+    seed = 1 if seed is None else seed
+    plan = Storms(seed, base, agents or DRAWN_AGENTS, changes or {}, kinds or KINDS, patience)
+    plan.keys(1)  # bad input is refused before any worker starts
+    result, settling = ChaosResult(seed, notes=notes), []
+    failed: list[tuple[int, Verdict, int, int]] = []
+    with contextlib.closing(_in_order(plan, storms, workers, cluster)) as verdicts:
+        for number, (verdict, faults, size) in enumerate(verdicts, 1):
+            _count(result, verdict, faults, size)
+            if verdict.failed is None:
+                settling.append(verdict.time - verdict.healed)
+            else:
+                failed.append((number, verdict, faults, size))
+            if progress is not None:
+                progress(result)
+            if failed and not keep_going:
+                break
+    if settling:
+        result.settling = {"median": statistics.median(settling), "max": max(settling)}
+    for number, verdict, faults, size in failed:
+        failure = Failure(number, str(verdict.failed), verdict.reason, verdict.time, faults, size)
+        if all(earlier.check != failure.check for earlier in result.failures):
+            failure = _write(plan, number, verdict, Path(out))
+        result.failures.append(failure)
+    return result
+
+
+def replay(
+    scenario: Source, changes: Mapping[str, Any] | None = None, patience: float | None = None
+) -> ChaosResult:
+    """Hold a scenario's own faults to the checks of a storm."""
+    _check_options(1, None, None, patience, Path())
+    resolved = resolve(read_scenario(scenario, changes))
+    _usable(KINDS, resolved)
+    for number, fault in enumerate(resolved.scenario.fault, 1):
+        if fault.until is None and fault.kind not in INSTANT_KINDS:
+            raise InputError(f"fault {number} ({fault.kind}): needs `until`, as a storm must heal")
+    verdict, result = judge(resolved, patience), ChaosResult(resolved.scenario.seed)
+    sizes = len(resolved.faults), len(resolved.network)
+    _count(result, verdict, *sizes)
+    if verdict.failed is not None:
+        result.failures.append(Failure(1, verdict.failed, verdict.reason, verdict.time, *sizes))
+    return result
+
+
+def _count(result: ChaosResult, verdict: Verdict, faults: int, agents: int) -> None:
+    result.passed &= verdict.failed is None
+    result.storms += 1
+    result.faults += faults
+    result.agent_ticks += verdict.ticks
+    fewest, most = result.agents or (agents, agents)
+    result.agents = min(fewest, agents), max(most, agents)
+
+
+def _in_order(
+    plan: Storms, storms: int, workers: int | None, cluster: str | None
+) -> Generator[tuple[Verdict, int, int], None, None]:
+    numbers = range(1, storms + 1)
+    if cluster is None and min(worker_count(workers), storms) == 1:
+        yield from map(plan.run, numbers)
+        return
+    early, due = {}, 0
+    outcomes = parallel_map(plan.run, numbers, workers=workers, cluster=cluster)
+    with contextlib.closing(outcomes):
+        for outcome in outcomes:
+            early[outcome.index] = outcome
+            while due in early:
+                yield early.pop(due).result()
+                due += 1
+
+
+def _calm(resolved: Resolved) -> Table:
+    keys = resolved.scenario.to_dict()
+    return {key: keys[key] for key in keys if key not in ("fault", "expect", "description")}
+
+
+def _usable(kinds: Sequence[str], resolved: Resolved) -> list[str]:
+    """The kinds that this scenario can take. Raises InputError if it cannot weather a storm."""
+    network, coupling = resolved.network, resolved.coupling
+    if not network.links:
+        raise InputError("network: has no link, so there is nothing for a storm to break")
+    if len(network) > MAX_AGENTS:
+        raise InputError(f"network: has {len(network):,} agents. The limit here is {MAX_AGENTS:,}")
+    if coupling.kappa == 0 or coupling.sigma["kind"] == "none":
+        raise InputError("coupling: nothing couples the agents, so they cannot converge")
+    for a, b in network.links:
+        if max(resolved.links.mean_loss(a, b), resolved.links.mean_loss(b, a)) >= 1:
+            ends = " – ".join(network.named([(a, b)])[0])
+            raise InputError(printable(f"links: {ends} loses everything, so it cannot heal"))
+    usable = [kind for kind in KINDS if kind in kinds]
+    if network.mode != "fixed":
+        usable = [kind for kind in usable if kind != "switch"]
+    if not usable:
+        raise InputError('kinds: only a given tree can be switched: set tree = "fixed"')
+    return usable
+
+
+def _check_options(
+    storms: int,
+    agents: tuple[int, int] | None,
+    kinds: Sequence[str] | None,
+    patience: float | None,
+    out: Path,
+) -> None:
+    if type(storms) is not int or not 1 <= storms <= MAX_STORMS:
+        raise InputError(f"storms: must be from 1 to {MAX_STORMS:,}, not {shown(storms)}")
+    if agents is not None and not 2 <= agents[0] <= agents[1] <= MAX_AGENTS:
+        raise InputError(f"agents: must run upward within 2 to {MAX_AGENTS:,}, not {shown(agents)}")
+    for kind in kinds or ():
+        if kind not in KINDS:
+            hint = suggest(kind, KINDS) or f"The kinds are: {', '.join(KINDS)}."
+            raise InputError(f"kinds: there is no fault {shown(kind)}. {hint}")
+    if patience is not None and not 0 < patience <= MAX_SECONDS:
+        raise InputError(f"patience: must be a time above 0, not {shown(patience)}")
+    if not next(folder for folder in (out, *out.absolute().parents) if folder.exists()).is_dir():
+        raise InputError(printable(f"out: {out} is not a folder"))
+
+
+def _write(plan: Storms, number: int, verdict: Verdict, out: Path) -> Failure:
+    """Shrink the storm, and save it with an [expect] that it fails."""
+    keys, verdict = shrink(plan.keys(number), verdict, plan.patience)
+    resolved = resolve(Scenario(**keys))
+    pace, expect = Pace.of(resolved), dict[str, Any]()
+    if resolved.network.mode != "all":
+        expect["no_cycle"] = True
+    if verdict.failed == "tree":
+        expect["repair"] = verdict.healed + pace.election
+    if verdict.failed == "phases":
+        expect["spread"] = verdict.allowed_spread or resolved.scenario.tolerance
+        expect["after"] = round(0.9 * verdict.time, 6)
+    ending = {
+        "description": f"Storm {number} of seed {plan.seed}: {verdict.reason.splitlines()[0]}",
+        "duration": min(math.ceil((verdict.time + pace.timeout) * 10) / 10, MAX_SECONDS),
+        "expect": expect,
+    }
+    text = Scenario(**keys | ending).to_toml()
+    for copy in itertools.count(1):
+        path = out / f"storm-{plan.seed}-{number}{f'-{copy}' * (copy > 1)}.toml"
+        try:
+            if path.exists() and path.read_bytes() != text.encode():
+                continue  # it may have been edited
+            out.mkdir(parents=True, exist_ok=True)
+            path.write_text(text, encoding="utf-8")
+            break
+        except OSError as error:
+            found = f"storm {number} failed ({verdict.reason})"
+            raise InputError(printable(f"{found}, but {path}: {error.strerror}")) from None
+    sizes = len(resolved.faults), len(resolved.network)
+    return Failure(number, str(verdict.failed), verdict.reason, verdict.time, *sizes, str(path))

@@ -1,0 +1,125 @@
+"""Where the phases should come to rest on given edges, and how long that may take.
+
+With constant frequencies each edge settles at the mismatch that carries its load, less the turn
+that the phases make while the far end's is on its way. Otherwise, and under the compensated law,
+the agents must simply be in sync.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from agents.sigma import build_sigma
+from phasetree.analysis.spread import Floats
+from phasetree.scenario.resolved import Resolved
+from phasetree.scenario.shapes import Edge
+from phasetree.studies.chaos.timescales import Pace
+from phasetree.theory import stability, statics
+from phasetree.theory.trees import hang, is_forest, parts, pointing_down
+
+# How many times the linear theory's settling time a network is given.
+MARGIN = 4
+# A fit of the clocks' offsets takes this long to forget a step.
+CLOCK_FIT_TICKS = 5000
+MOST_TICKS = 2_000_000
+
+
+def _age_ticks(resolved: Resolved, sender: int, receiver: int) -> float:
+    links = resolved.links
+    return stability.age_ticks(
+        links.mean_delay_ns(sender, receiver) / 1e9,
+        resolved.scenario.rate,
+        links.impairment(sender, receiver).jitter_ns / 1e9,
+        links.mean_loss(sender, receiver),
+    )
+
+
+class Rest:
+    """`edges` are (far end, owner). `phases` is None if the gain cannot carry their loads."""
+
+    def __init__(self, resolved: Resolved, edges: Sequence[Edge]) -> None:
+        self._resolved = resolved
+        self._edges = edges
+        self._agents = len(resolved.network)
+        self._rooted = hang(self._agents, edges, resolved.coupling.reference)
+        self._part = np.asarray(parts(self._rooted))
+        self._sigma = build_sigma(resolved.coupling.sigma, resolved.coupling.delta)
+        self.phases = self._phases()
+
+    def distance(self, theta: Sequence[float]) -> float:
+        """The spread that is left when the predicted phases are taken off."""
+        if self.phases is None:
+            return math.inf
+        return statics.spread(np.asarray(theta) - self.phases, self._part)
+
+    @property
+    def spread(self) -> float:
+        return math.pi if self.phases is None else statics.spread(self.phases, self._part)
+
+    def patience(self, pace: Pace) -> float:
+        """Seconds in which any phases should come within the tolerance of their rest."""
+        coupling, tolerance = self._resolved.coupling, self._resolved.scenario.tolerance
+        slope = min(self._sigma(size) / size for size in (min(tolerance, 1.0), 1.0, 2.0))
+        gain = coupling.kappa * (1.0 if coupling.compensate else max(slope, 0.01))
+        tree = pointing_down(self._rooted)
+        least = statics.least_eigenvalue(self._agents, tree, coupling.reference)
+        # A high gain is no quicker than the messages are.
+        rate = min(gain, 0.5 / pace.round_trip) * min(least, 1.0)
+        folds = max(1.0, math.log(math.pi * self._agents / tolerance))
+        fitting = 0 if coupling.shared_clock else CLOCK_FIT_TICKS * pace.tick
+        return min(MARGIN * folds / rate + fitting, MOST_TICKS * pace.tick)
+
+    def likely_cause(self) -> str:
+        """Of phases that do not come to rest, if the scenario shows one."""
+        resolved, coupling = self._resolved, self._resolved.coupling
+        limit = self._gain_limit()
+        if limit is not None and coupling.kappa > limit:
+            return f"κ = {coupling.kappa:g} is above the stable limit of those edges, {limit:.3g}"
+        if not is_forest(self._agents, self._edges):
+            return "pulls can cancel round a cycle, which a tree prevents"
+        if not coupling.compensate and self._sigma(1e-9) > 1e-6:
+            return "a σ this steep at 0 chatters under latency, and more so at a higher κ"
+        if any(resolved.oscillators.plants):
+            return "the frequencies vary, so `tolerance` must allow for the spread that they cause"
+        return ""
+
+    def _gain_limit(self) -> float | None:
+        """The largest stable gain on these edges, where the theory of the ramp gives one."""
+        resolved, edges, coupling = self._resolved, self._edges, self._resolved.coupling
+        if coupling.compensate or coupling.sigma["kind"] != "ramp":
+            return None
+        if self._agents > stability.MESH_AGENTS and not is_forest(self._agents, edges):
+            return None
+        trips = [_age_ticks(resolved, a, b) + _age_ticks(resolved, b, a) for a, b in edges]
+        rate = resolved.scenario.rate
+        return stability.gain_limit(self._agents, edges, trips, rate, coupling.reference)
+
+    def _phases(self) -> Floats | None:
+        resolved, edges, coupling = self._resolved, self._edges, self._resolved.coupling
+        if coupling.compensate or any(resolved.oscillators.plants) or not edges:
+            return np.zeros(self._agents)
+        omega = np.asarray(resolved.oscillators.omega, float)
+        common = statics.common_frequency(self._rooted, omega, coupling.reference)
+        lag = np.asarray([common[a] * _age_ticks(resolved, a, b) for a, b in edges])
+        lag /= resolved.scenario.rate
+        if not is_forest(self._agents, edges):
+            return self._phases_with_cycles(omega - common, lag)
+        loads = statics.loads(self._agents, edges, omega, coupling.reference)
+        mismatches = statics.inverse(self._sigma, math.pi + coupling.delta)(loads / coupling.kappa)
+        if np.isnan(mismatches).any():
+            return None
+        return statics.lifted_phases(self._rooted, edges, mismatches - lag)
+
+    def _phases_with_cycles(self, surplus: Floats, lag: Floats) -> Floats:
+        """The rest with no twist round any cycle, taking σ as linear near it."""
+        coupling, size = self._resolved.coupling, min(self._resolved.scenario.tolerance, 1.0)
+        gain = coupling.kappa * max(self._sigma(size) / size, 0.01)
+        laplacian, pull = np.zeros((self._agents, self._agents)), surplus / gain
+        for (a, b), behind in zip(self._edges, lag, strict=True):
+            laplacian[[a, b, a, b], [a, b, b, a]] += 1, 1, -1, -1
+            pull[[a, b]] += behind, -behind
+        moving = np.flatnonzero(self._part != np.arange(self._agents))
+        phases = np.zeros(self._agents)
+        phases[moving] = np.linalg.solve(laplacian[np.ix_(moving, moving)], pull[moving])
+        return phases

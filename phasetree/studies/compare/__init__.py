@@ -1,0 +1,1 @@
+"""`phasetree compare`: one scenario, run in several ways."""

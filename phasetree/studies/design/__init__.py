@@ -1,0 +1,1 @@
+"""`phasetree design`: which gain, tree and rate to use."""

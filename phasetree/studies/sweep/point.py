@@ -1,0 +1,113 @@
+"""One run of a sweep, boiled down to a row. Its recording is not kept."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from phasetree.analysis.spread import Connectivity
+from phasetree.api import runs as api
+from phasetree.api.result import Run
+from phasetree.errors import InputError, RunError
+from phasetree.scenario.model import Scenario
+from phasetree.scenario.problem import survey
+from phasetree.scenario.resolve import resolve
+from phasetree.scenario.resolved import Resolved
+from phasetree.scenario.section import suggest
+from phasetree.scenario.values import shown
+from phasetree.studies.sweep.base import Base
+from phasetree.studies.sweep.plan import Measure
+from phasetree.theory.prediction import Prediction
+
+Row = dict[str, Any]
+
+TAIL = 0.1  # the share of a run over which `tail_spread` is taken
+# The columns that follow the keys, and their types.
+COLUMNS: dict[str, type] = {
+    "seed": int,
+    "status": str,
+    "passed": bool,
+    "tail_spread": float,
+    "final_spread": float,
+    "sync_time": float,
+    "locked": bool,
+    "parts": int,
+    "edge_jumps": int,
+    "timeouts": int,
+    "messages_sent": int,
+    "messages_lost": int,
+    "late_ticks": float,
+    "kappa": float,
+    "kappa_limit": float,
+    "reason": str,
+}
+
+
+def run_point(
+    base: Base,
+    engine: str,
+    measure: Measure | None,
+    job: Mapping[str, Any] | Scenario,
+    cluster: str | None = None,
+) -> Row:
+    """`job` is the changes to the base, or else the whole scenario."""
+    resolved = resolve(job if isinstance(job, Scenario) else base.changed(job))
+    run = api.run_resolved(resolved, engine, cluster=cluster)
+    summary = run.summary
+    if not summary["complete"]:
+        raise RunError(f"the run is incomplete: {summary['reason'] or summary['outcome']}")
+    verdict = summary["expect"]
+    same = ("final_spread", "sync_time", "locked", "parts", "edge_jumps", "timeouts", "late_ticks")
+    row = {key: summary[key] for key in same} | {
+        "status": "ok",
+        "passed": verdict and verdict["passed"],
+        "tail_spread": _tail_spread(run),
+        "messages_sent": summary["messages"]["sent"],
+        "messages_lost": summary["messages"]["lost"],
+        "kappa": resolved.coupling.kappa,
+        "kappa_limit": None if engine == "ideal" else _kappa_limit(resolved),
+        "reason": "; ".join(verdict["failures"]) or None if verdict else None,
+    }
+    return row | (_own_columns(measure(run)) if measure else {})
+
+
+def _tail_spread(run: Run) -> float:
+    resolved = run.recording.resolved
+    connectivity = Connectivity(resolved, run.recording.engine)
+    since_ns, worst = (1 - TAIL) * resolved.duration_ns, run.summary["final_spread"] or 0.0
+    for block in run.recording.blocks():
+        if (late := block.time_ns >= since_ns).any():
+            worst = max(worst, connectivity.spread(block)[late].max())
+    return float(worst)
+
+
+def _kappa_limit(resolved: Resolved) -> float | None:
+    """None for the compensated law, which has none, and for a σ with no finite slope at 0."""
+    if resolved.coupling.compensate:
+        return None
+    prediction = Prediction(survey(resolved, sample_plants=False))
+    if prediction.shape.chatters or not prediction.shape.slope or prediction.limit is None:
+        return None
+    limit = float(prediction.limit / prediction.shape.slope)
+    return limit if math.isfinite(limit) else None
+
+
+def _own_columns(found: object) -> Row:
+    if not isinstance(found, Mapping):
+        raise InputError(f"`measure` must return a dict of columns, not {shown(found)}")
+    row = {}
+    for name, given in found.items():
+        value = given.tolist() if hasattr(given, "tolist") else given
+        if name in COLUMNS or not isinstance(name, str):
+            raise InputError(f"`measure` cannot give a column the name {shown(name)}")
+        if not isinstance(value, bool | int | float | str | None):
+            raise InputError(f"`measure` must give one number or text for {shown(name)}")
+        row[name] = None if isinstance(value, float) and not math.isfinite(value) else value
+    return row
+
+
+def check_metric(metric: str | None, own: Iterable[str] = ()) -> None:
+    """`own` are the columns that a user's `measure` added."""
+    known = [name for name, kind in COLUMNS.items() if kind is not str and name != "seed"]
+    if metric not in (None, *known, *own):
+        hint = suggest(str(metric), [*known, *own]) or f"There are: {', '.join([*known, *own])}."
+        raise InputError(f"there is no column of numbers named {shown(metric)} to draw. {hint}")

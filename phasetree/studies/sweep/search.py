@@ -1,0 +1,103 @@
+"""Finding the largest value of a key at which [expect] holds: a coarse scan, then bisection.
+
+Which value is tried next depends only on the verdicts so far, so a search resumes, and gives the
+same answer on any number of cores.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+from phasetree.errors import InputError
+from phasetree.scenario.read import parse_value
+from phasetree.scenario.values import shown
+from phasetree.studies.sweep import ranges
+from phasetree.studies.sweep.axes import KeyReader, Unit
+
+SHORT_KEYS = {key: f"links.{key}" for key in ("delay", "jitter", "loss")}
+SCAN_STEPS = 4
+# Without a `precision`: this share of the value found, or else this share of the range.
+SHARE_OF_VALUE, SHARE_OF_RANGE = 0.01, 1e-4
+MOST_PROBES = 60
+# A link that loses everything is no link, and agents that are not linked have no spread.
+MOST_LOSS = 0.99
+
+
+class Bracket(NamedTuple):
+    holds: float | None  # the greatest value below any failure; None if the least fails
+    fails: float | None  # the least value that failed
+
+
+@dataclass(frozen=True)
+class Search:
+    key: str
+    first: float
+    last: float
+    unit: Unit
+    precision: float | None
+
+    @classmethod
+    def read(cls, reader: KeyReader, wanted: Any, precision: Any) -> Self:
+        with reader.naming():
+            given = _range_of(reader, wanted)
+            first, last = reader.ends(given)
+            ranges.check_order(given, first, last)
+            top = min(last, MOST_LOSS) if reader.key.endswith("loss") else last
+            if first >= top:
+                raise InputError("the range to search is empty")
+            if precision is not None:
+                amount = parse_value(precision) if isinstance(precision, str) else precision
+                precision = ranges.in_same_unit(given, first, last, amount, "precision")
+                if precision >= last - first:
+                    raise InputError(
+                        "the precision is wider than the range: does it lack its unit?"
+                    )
+        return cls(reader.key, first, top, reader.unit(last), precision)
+
+    @property
+    def likely_probes(self) -> int:
+        span = self.last - self.first
+        steps = span / SCAN_STEPS / (self.precision or SHARE_OF_VALUE * span / 2 / SCAN_STEPS)
+        return min(MOST_PROBES, SCAN_STEPS + 1 + int(min(steps, 1e18)).bit_length())
+
+    def scan(self) -> list[float]:
+        step = (self.last - self.first) / SCAN_STEPS
+        inner = [self._round(self.first + step * n, step / 100) for n in range(1, SCAN_STEPS)]
+        return sorted({self.first, *inner, self.last})
+
+    def next_probe(self, verdicts: Mapping[float, bool]) -> float | None:
+        """None once the limit is known closely enough, or lies outside the range."""
+        holds, fails = bracket(verdicts)
+        if holds is None or fails is None or len(verdicts) >= MOST_PROBES:
+            return None
+        close = max(SHARE_OF_VALUE * abs(holds), SHARE_OF_RANGE * (self.last - self.first))
+        if fails - holds <= (self.precision or close) * (1 + 1e-9):
+            return None
+        middle = self._round((holds + fails) / 2, (fails - holds) / 8)
+        return middle if holds < middle < fails else None
+
+    def _round(self, value: float, slack: float) -> float:
+        """To as few digits as the slack allows, so that the answer reads well."""
+        if isinstance(self.first, int):
+            return round(value)
+        rounded = (float(f"{value:.{digits}g}") for digits in range(1, 18))
+        return next(near for near in rounded if abs(near - value) <= slack)
+
+
+def bracket(verdicts: Mapping[float, bool]) -> Bracket:
+    fails = min((value for value, held in verdicts.items() if not held), default=None)
+    return Bracket(max((v for v in verdicts if fails is None or v < fails), default=None), fails)
+
+
+def _range_of(reader: KeyReader, wanted: Any) -> ranges.Range:
+    if wanted is None:
+        if not reader.unit(0.0):
+            reader.held(1)  # an unknown key is the likelier mistake
+            raise InputError(f"say where to search, as in {reader.key}=1..100")
+        return ranges.Range(0, 1, None)
+    if isinstance(wanted, str):
+        if (given := ranges.as_range(wanted)) and given.rule is None:
+            return given
+    elif isinstance(wanted, Sequence) and len(wanted) == 2:
+        return ranges.Range(wanted[0], wanted[1], None)
+    raise InputError(f"a search needs two ends, as in 0..200ms, not {shown(wanted)}")

@@ -1,0 +1,33 @@
+"""All that a design needs to know of a scenario, as plain arrays."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from phasetree.theory.statics import Floats
+from phasetree.theory.trees import Edge
+
+
+@dataclass(frozen=True)
+class Problem:
+    agents: int
+    links: Sequence[Edge]
+    edges: Sequence[Edge]  # what is coupled over: for an elected tree, the fixed one in its place
+    elected: bool
+    rate: float
+    duration: float
+    # In ticks, for each direction (sender, receiver) of each link.
+    age: Mapping[Edge, float]  # the mean age of the newest message
+    worst_age: Mapping[Edge, float]  # with the longest delay that jitter or a fault can bring
+    omega: Floats  # instants, evenly over the duration, by agents; one row if ω is constant
+    theta: Floats  # at time 0
+    sigma: Mapping[str, Any]
+    delta: float
+    compensate: bool = False
+    shared_clock: bool = True
+    reference: int | None = None
+    switched: Sequence[Sequence[Edge]] = ()  # the trees that faults switch to
+
+    def trips(self, edges: Sequence[Edge], *, worst: bool = False) -> list[float]:
+        age = self.worst_age if worst else self.age
+        return [age[a, b] + age[b, a] for a, b in edges]

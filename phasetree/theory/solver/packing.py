@@ -1,0 +1,161 @@
+"""From a system as users describe it to the arrays that the kernels work on."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from agents.expression import Expression
+from agents.importable import load_function
+from agents.plant import OMEGA_VARIABLES
+from phasetree.theory.curve import Curve
+from phasetree.theory.solver import arrays
+from phasetree.theory.solver.arrays import Floats, Graph, Integers, Law, Plants
+
+Spec = Mapping[str, Any]
+Frequencies = Callable[[float, Floats], Floats]
+
+_FAR = 1e300  # where the outer levels end: finite, so that 0 times it is 0
+_UFUNCS: dict[str, Callable[..., Any]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "%": np.mod,
+    "^": np.power,
+    "<": lambda a, b: 1.0 * (a < b),
+    "<=": lambda a, b: 1.0 * (a <= b),
+    ">": lambda a, b: 1.0 * (a > b),
+    ">=": lambda a, b: 1.0 * (a >= b),
+    "negate": np.negative,
+    "max": np.maximum,
+    "min": np.minimum,
+    "round": np.rint,
+}
+
+
+def pack_graph(count: int, pairs: Integers, reference: int | None) -> tuple[Graph, Integers]:
+    """The graph in the solver's order, and the user's index of each edge in that order."""
+    ends = pairs.ravel()
+    by_node = np.argsort(ends, kind="stable")
+    first = np.searchsorted(ends[by_node], np.arange(count + 1)).tolist()
+    far, via = ends[by_node ^ 1].tolist(), (by_node >> 1).tolist()
+    seen = bytearray(count)
+    forest: list[int] = []
+    children: list[int] = []
+    for root in (reference or 0, *range(count)):
+        queue = [] if seen[root] else [root]
+        seen[root] = True
+        for node in queue:
+            for k in range(first[node], first[node + 1]):
+                if not seen[far[k]]:
+                    seen[far[k]] = True
+                    queue.append(far[k])
+                    forest.append(via[k])
+        children += queue[1:]
+    tree, child = np.array(forest, np.int64), np.array(children, np.int64)
+    order = np.concatenate([tree, np.setdiff1d(np.arange(len(pairs)), tree)])
+    graph = Graph(
+        tail=pairs[order, 0],
+        head=pairs[order, 1],
+        parent=pairs[tree].sum(axis=1) - child,
+        child=child,
+        way=np.where(pairs[tree, 1] == child, 1.0, -1.0),
+        roots=np.setdiff1d(np.arange(count), child),
+        reference=-1 if reference is None else reference,
+    )
+    return graph, order
+
+
+def pack_law(curve: Curve, kappa: float) -> Law:
+    """Split off the staircase, and go on straight past the domain, where a trial step may look."""
+    rises = curve.rises.clip(0.0) if kappa else np.zeros_like(curve.rises)
+    heights = np.cumsum(rises)
+    cubics = curve.cubics.copy()
+    cubics[:, 0] -= heights
+    nudge = 1e-6
+    reach = curve.reach
+    left, by_left, by_right, right = curve([-reach, nudge - reach, reach - nudge, reach])
+    left_slope, right_slope = (by_left - left) / nudge, (right - by_right) / nudge
+    below = [left - left_slope, left_slope, 0.0, 0.0]
+    above = [right - heights[-1], right_slope, 0.0, 0.0]
+    ends = np.repeat([-_FAR, *curve.knots[rises > 0.0], _FAR], 2)[1:-1]
+    levels = np.repeat([0.0, *heights[rises > 0.0]], 2)
+    stairs = np.zeros(len(ends) - 1, arrays.STAIR)
+    stairs["left"], stairs["right"] = ends[:-1], ends[1:]
+    stairs["bottom"], stairs["top"] = levels[:-1], levels[1:]
+    return Law(
+        kappa=float(kappa),
+        reach=reach,
+        knots=np.concatenate([[-reach - 1], curve.knots, [reach, math.inf]]),
+        cubics=np.vstack([below, cubics, above]),
+        rest_at_zero=float(cubics[np.searchsorted(curve.knots, 0.0), 0]),
+        stairs=stairs,
+    )
+
+
+def pack_plants(plants: Floats | Sequence[Spec]) -> Plants:
+    """Constant frequencies, or the plant specs that agents get, all of one kind."""
+    count = len(plants)
+    packed = Plants(
+        kind=arrays.CONSTANT,
+        omega=np.zeros(count),
+        own=np.zeros(0, arrays.GENERATOR),
+        first_line=np.zeros(0, np.int64),
+        lines=np.zeros(0, arrays.LINE),
+        asked=np.zeros(0),
+    )
+    if isinstance(plants, np.ndarray):
+        return packed._replace(omega=np.array(plants, np.float64))
+    kind = plants[0]["kind"]
+    if kind == "constant":
+        return packed._replace(omega=np.array([spec["omega"] for spec in plants], np.float64))
+    if kind not in ("grid", "swing"):
+        return packed._replace(kind=arrays.CALLBACK, asked=np.ones(count + 2))
+    own = np.zeros(count, arrays.GENERATOR)
+    for name in arrays.GENERATOR.names or ():
+        own[name] = [spec.get(name, 0.0) for spec in plants]
+    lines = [
+        (far, spec["sign"] * gain * math.cos(shift), gain * math.sin(shift))
+        for spec in plants
+        for far, gain, shift in spec["lines"]
+    ]
+    return packed._replace(
+        kind=arrays.GRID if kind == "grid" else arrays.SWING,
+        own=own,
+        first_line=np.cumsum([0, *(len(spec["lines"]) for spec in plants)], dtype=np.int64),
+        lines=np.array(lines, arrays.LINE),
+    )
+
+
+def frequencies(spec: Spec, count: int) -> tuple[Frequencies, bool]:
+    """Every ω at (t, θ) for a plant that Python evaluates, and whether a wrap may change one."""
+    if spec["kind"] == "expression":
+        expression = Expression(spec["omega"], OMEGA_VARIABLES)
+        index = np.arange(count, dtype=np.float64)
+        return lambda t, theta: _evaluate(expression, t, theta, index), expression.uses("theta")
+    function = load_function(spec)
+
+    def each(t: float, theta: Floats) -> Floats:
+        phases = theta.tolist()
+        return np.array([function(t, phases, i) for i in range(count)])
+
+    return each, True
+
+
+def _evaluate(expression: Expression, t: float, theta: Floats, index: Floats) -> Floats:
+    """The expression for all oscillators at once."""
+    variables = (t, theta, index)
+    stack: list[Any] = []
+    try:
+        with np.errstate(all="raise", under="ignore"):
+            for operation, operands, value, _ in expression.program:
+                if operands:
+                    function = _UFUNCS.get(operation) or getattr(np, operation)
+                    stack[-operands:] = [function(*stack[-operands:])]
+                else:
+                    stack.append(variables[int(value)] if operation == "variable" else value)
+    except FloatingPointError:  # one at a time, the expression says where it fails
+        return np.array([expression(t, phase, i) for i, phase in enumerate(theta.tolist())])
+    return np.asarray(stack[0], np.float64)

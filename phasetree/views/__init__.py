@@ -1,0 +1,1 @@
+"""Sentences, the report, the live page, plots and exports. They take plain results."""

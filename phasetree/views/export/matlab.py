@@ -1,0 +1,66 @@
+"""What goes into a .mat file: a run as the HyEQ toolbox lays out a solution, or a table."""
+
+import itertools
+from collections.abc import Iterable
+
+import numpy as np
+import pyarrow as pa
+
+from phasetree.analysis.spread import Connectivity
+from phasetree.recording.events import jumps_in
+from phasetree.recording.reader import VALUES_PER_BLOCK, Recording
+from phasetree.scenario.shapes import Edge
+from phasetree.views.export.arc import Arc
+from phasetree.views.export.matfile import MatFile, Numbers, Texts, check_size
+from phasetree.views.export.tables import with_plain_text
+
+MOST_ROWS_AT_ONCE = 2000
+
+
+def write_columns(mat: MatFile, batches: Iterable[pa.RecordBatch]) -> None:
+    """A variable for each column. Where a number is missing it is NaN, and a text is empty."""
+    variables: list[Numbers | Texts] = []
+    for batch in map(with_plain_text, batches):
+        variables = variables or [
+            mat.texts(field.name) if pa.types.is_string(field.type) else mat.numbers(field.name)
+            for field in batch.schema
+        ]
+        for variable, column in zip(variables, batch.columns, strict=True):
+            variable.extend(column.to_numpy(zero_copy_only=False))
+
+
+def write_solution(mat: MatFile, recording: Recording) -> None:
+    resolved = recording.resolved
+    agents, edges = len(resolved.network), _edges_used(recording)
+    mat.texts("agents").extend(resolved.network.names)
+    mat.numbers("edges", 2).extend(np.array(edges).reshape(-1, 2) + 1)
+    hybrid = [mat.numbers(*v) for v in (("t", 1), ("j", 1), ("x", agents), ("q", len(edges)))]
+    time, spread = mat.numbers("time"), mat.numbers("spread")
+    theta, parent = mat.numbers("theta", agents), mat.numbers("parent", agents)
+    arc, connectivity = (
+        Arc(edges, resolved.coupling.delta),
+        Connectivity(resolved, recording.engine),
+    )
+    at_once = min(MOST_ROWS_AT_ONCE, 1 + VALUES_PER_BLOCK // (agents + len(edges)))
+    for block in recording.blocks():
+        time.extend(block.time)
+        spread.extend(connectivity.spread(block))
+        theta.extend(block.theta)
+        parent.extend(block.parent + 1)
+        rows = arc.rows(block)
+        while some := list(itertools.islice(rows, at_once)):
+            for variable, values in zip(hybrid, zip(*some, strict=True), strict=True):
+                variable.extend(values)
+
+
+def _edges_used(recording: Recording) -> list[Edge]:
+    """In the order of the scenario's tree, then the others. It refuses a run that cannot fit."""
+    network = recording.resolved.network
+    used: set[Edge] = set()
+    samples = jumps = 0
+    for block in recording.blocks():
+        used.update((peer, agent) for _, agent, kind, peer, _ in block.events if kind == "edge_up")
+        samples += len(block.time_ns)
+        jumps += sum(jumps_in(kind, value) for _, _, kind, _, value in block.events)
+        check_size("x", 8 * max(samples, jumps) * len(network))
+    return [edge for edge in network.tree if edge in used] + sorted(used - set(network.tree))

@@ -1,0 +1,124 @@
+"""The tidy tables of a recording, a batch of rows at a time. Each gives at least one batch."""
+
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+
+from agents.message import NOBODY
+from phasetree.analysis.measures import measure
+from phasetree.analysis.traffic import Traffic
+from phasetree.errors import InputError
+from phasetree.recording.events import jumps_in
+from phasetree.recording.reader import Recording
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Batches = Iterator[pa.RecordBatch]
+
+MEASURES = ("spread", "order", "largest_error", "lyapunov", "distance")
+_LINKS = pa.schema(
+    [(key, pa.string()) for key in ("sender", "receiver")]
+    + [(key, pa.int64()) for key in ("sent", "lost", "duplicated", "corrupted", "delivered")]
+    + [("delay_asked", pa.float64())]
+    + [(f"latency_{key}", pa.float64()) for key in ("mean", "std", "min", "median", "max")]
+)
+
+
+def batches(recording: Recording, table: str) -> Batches:
+    if table not in _TABLES:
+        raise InputError(f"there is no table {table!r}: the tables are {', '.join(_TABLES)}")
+    return _TABLES[table](recording)
+
+
+def data_frame(recording: Recording, table: str) -> "pd.DataFrame":
+    whole = pa.Table.from_batches(map(with_plain_text, batches(recording, table)))
+    frame: pd.DataFrame = whole.to_pandas()
+    return frame
+
+
+def _names(recording: Recording) -> Callable[[Any], pa.Array]:
+    """From indices to a column of names, empty for NOBODY."""
+    names = pa.array(recording.resolved.network.names, pa.string())
+
+    def column(agents: Any) -> pa.Array:
+        indices = np.asarray(agents, np.int32)
+        return pa.DictionaryArray.from_arrays(pa.array(indices, mask=indices == NOBODY), names)
+
+    return column
+
+
+def _samples(recording: Recording) -> Batches:
+    named = _names(recording)
+    for block in recording.blocks():
+        running = np.nonzero(~np.isnan(block.theta))
+        parent = block.parent[running]
+        yield pa.record_batch(
+            {
+                "time": block.time[running[0]],
+                "agent": named(running[1]),
+                "theta": block.theta[running],
+                "parent": named(parent),
+                "incarnation": block.incarnation[running],
+                "parent_incarnation": pa.array(
+                    block.parent_incarnation[running], mask=parent == NOBODY
+                ),
+                "wraps": block.wraps[running],
+            }
+        )
+
+
+def _events(recording: Recording) -> Batches:
+    named = _names(recording)
+    faults = {number: fault.describe() for number, fault in enumerate(recording.scenario.fault)}
+
+    def detail(kind: str, value: Any) -> str | None:
+        if kind in ("fault", "fault_end"):
+            return faults.get(value)
+        return None if value is None or isinstance(value, int) else str(value)
+
+    j = 0
+    for block in recording.blocks():
+        times_ns, agents, kinds, peers, values = list(zip(*block.events, strict=True)) or [()] * 5
+        numbers = [int(value) if isinstance(value, int) else None for value in values]
+        counts = np.cumsum([j, *map(jumps_in, kinds, values)], dtype=np.int64)
+        j = int(counts[-1])
+        yield pa.record_batch(
+            {
+                "time": np.array(times_ns, np.int64) / 1e9,
+                "agent": named(agents),
+                "kind": pa.array(kinds, pa.string()),
+                "peer": named(peers),
+                "value": pa.array(numbers, pa.int64()),
+                "j": counts[1:],
+                "detail": pa.array(list(map(detail, kinds, values)), pa.string()),
+            }
+        )
+
+
+def _links(recording: Recording) -> Batches:
+    traffic = Traffic(recording.resolved)
+    for block in recording.blocks():
+        traffic.see(block)
+    yield pa.RecordBatch.from_pylist(traffic.links(), _LINKS)
+
+
+def _measures(recording: Recording) -> Batches:
+    for measures in measure(recording):
+        yield pa.record_batch(
+            {key: pa.array(getattr(measures, key), from_pandas=True) for key in ("time", *MEASURES)}
+        )
+
+
+def with_plain_text(batch: pa.RecordBatch) -> pa.RecordBatch:
+    """Names as ordinary strings: other tools read a dictionary as a type of its own."""
+    fields = [
+        field.with_type(pa.string()) if pa.types.is_dictionary(field.type) else field
+        for field in batch.schema
+    ]
+    return batch.cast(pa.schema(fields))
+
+
+_TABLES = {"samples": _samples, "events": _events, "links": _links, "measures": _measures}

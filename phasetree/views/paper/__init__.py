@@ -1,0 +1,1 @@
+"""The figures that `phasetree paper` draws."""

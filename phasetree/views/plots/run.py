@@ -1,0 +1,186 @@
+"""A run's plots. Each reads the recording as a stream, and thins it without hiding a peak."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+
+from agents.timebase import NEVER_NS
+from phasetree.analysis.measures import Measures, measure
+from phasetree.analysis.spread import Floats, centred
+from phasetree.errors import InputError
+from phasetree.recording.reader import Recording
+from phasetree.scenario.section import suggest
+from phasetree.scenario.values import shown
+from phasetree.views.plots.files import SIZE_IN, above_zero, figure_file, literal
+from phasetree.views.plots.style import BLUE, COLOURS, RED
+from phasetree.views.report.curves import mean_phase
+from phasetree.views.report.layout import lay_out
+from phasetree.views.report.thinning import Peaks, broken
+
+DEFAULT_KINDS = ("spread", "relative")
+MOST_STRETCHES, VALUES_DRAWN = 1500, 200_000
+MOST_IN_LEGEND, MOST_NAMED, MOST_FAULTS_NAMED, MOST_FAULTS_SHOWN = 12, 60, 8, 200
+PANEL_IN = 2.6
+
+Look = dict[str, Any]
+
+
+def draw_run(axes: Axes, recording: Recording, kind: str, look: Look) -> None:
+    """`look` goes to matplotlib's `plot`, as `color` or `label` would."""
+    _KINDS[kind](axes, recording, look)
+
+
+def check_kind(kind: str) -> None:
+    if kind not in _KINDS:
+        hint = suggest(str(kind), _KINDS) or f"The plots are {', '.join(_KINDS)}."
+        raise InputError(f"there is no plot {shown(kind)}. {hint}")
+
+
+def save_run(path: Path, recording: Recording, kinds: Sequence[str]) -> None:
+    """A panel for each kind, one below the other."""
+    kinds = list(dict.fromkeys(kinds or DEFAULT_KINDS))
+    for kind in kinds:
+        check_kind(kind)
+    heights = [SIZE_IN[1] if kind == "network" or len(kinds) == 1 else PANEL_IN for kind in kinds]
+    with figure_file(path, (SIZE_IN[0], sum(heights))) as figure:
+        panels = figure.subplots(len(kinds), squeeze=False, height_ratios=heights)[:, 0]
+        timed = [axes for axes, kind in zip(panels, kinds, strict=True) if kind != "network"]
+        for axes, kind in zip(panels, kinds, strict=True):
+            axes.set_prop_cycle(color=COLOURS)
+            draw_run(axes, recording, kind, {})
+        for axes in timed[:-1]:
+            axes.sharex(timed[-1])
+            axes.set_xlabel("")
+        for axes in timed[1:]:
+            for fault_name in list(axes.texts):
+                fault_name.remove()
+
+
+def _peaks(recording: Recording, series: int = 1, extras: int = 0) -> Peaks:
+    samples = recording.resolved.samples.last_by(recording.resolved.duration_ns) + 1
+    stretches = max(20, min(MOST_STRETCHES, VALUES_DRAWN // series))
+    return Peaks(samples, stretches, series, extras)
+
+
+def _one_curve(name: str, label: str, axes: Axes, recording: Recording, look: Look) -> None:
+    peaks = _peaks(recording)
+    for measures in measure(recording):
+        peaks.see(measures.time, getattr(measures, name))
+    values, time = peaks.line()
+    log = name != "order" and bool((values > 0).any())
+    axes.plot(time, above_zero(values) if log else values, **look)
+    if log:
+        axes.set_yscale("log")
+    if name == "spread":
+        axes.axhline(recording.scenario.tolerance, color="0.4", linestyle=":", linewidth=1)
+    _over_time(axes, recording, label)
+
+
+def _by_agent(
+    read: Callable[[Measures], tuple[Floats, Floats]],
+    label: str,
+    axes: Axes,
+    recording: Recording,
+    look: Look,
+) -> None:
+    """`read` gives the values, and a number that changes wherever a line must not be joined."""
+    network = recording.resolved.network
+    peaks = _peaks(recording, len(network), 2)
+    for measures in measure(recording):
+        peaks.see(measures.time, *read(measures), measures.block.incarnation.astype(float))
+    lines = []
+    for agent in range(len(network)):
+        values, time, piece, life = peaks.line(agent)
+        style = {"linewidth": 1, "linestyle": "--" if 10 <= agent < MOST_IN_LEGEND else "-"}
+        lines += axes.plot(*broken(time, values, piece, life), **(look or style))
+    if len(network) <= MOST_IN_LEGEND and not look:
+        names = [literal(network.title(agent)) for agent in range(len(network))]
+        axes.legend(lines, names, loc="upper left", bbox_to_anchor=(1, 1), frameon=False,
+                    fontsize="x-small", labelspacing=0.25)  # fmt: skip
+    _over_time(axes, recording, label)
+
+
+def _phases(measures: Measures) -> tuple[Floats, Floats]:
+    return measures.block.theta, measures.block.wraps.astype(float)
+
+
+def _frequencies(measures: Measures) -> tuple[Floats, Floats]:
+    return measures.frequency, np.zeros_like(measures.frequency)
+
+
+def _relative(axes: Axes, recording: Recording, look: Look) -> None:
+    """Each phase less the mean. A step of more than a half turn is one across ±π."""
+    last, crossed = np.full((1, len(recording.resolved.network)), np.nan), np.zeros(1)
+
+    def read(measures: Measures) -> tuple[Floats, Floats]:
+        nonlocal last, crossed
+        lead = centred(measures.block.theta - mean_phase(measures.block.theta)[:, None])
+        pieces = crossed + np.cumsum(np.abs(np.diff(lead, axis=0, prepend=last)) > math.pi, axis=0)
+        if len(lead):
+            last, crossed = lead[-1:], pieces[-1:]
+        return lead, pieces
+
+    _by_agent(read, "θ − mean phase (rad)", axes, recording, look)
+
+
+def _over_time(axes: Axes, recording: Recording, label: str) -> None:
+    axes.set(xlabel="time (s)", ylabel=label)
+    axes.margins(x=0)
+    axes.grid(color="0.92")
+    end = axes.dataLim.x1
+    faults = [] if recording.engine == "ideal" else recording.resolved.faults
+    shown_faults = [fault for fault in faults if fault.at_ns / 1e9 <= end][:MOST_FAULTS_SHOWN]
+    for fault in shown_faults:
+        at = fault.at_ns / 1e9
+        axes.axvline(at, color=RED, linewidth=0.8, alpha=0.7)
+        if fault.until_ns < NEVER_NS:
+            axes.axvspan(at, min(fault.until_ns / 1e9, end), color=RED, alpha=0.06, linewidth=0)
+        if len(shown_faults) <= MOST_FAULTS_NAMED:
+            name = literal(recording.scenario.fault[fault.number].describe())
+            axes.annotate(name, (at, 0), (-1, 3), xycoords=axes.get_xaxis_transform(),
+                          textcoords="offset points", rotation=90, ha="right", va="bottom",
+                          fontsize="x-small", color=RED).set_in_layout(False)  # fmt: skip
+
+
+def _network(axes: Axes, recording: Recording, look: Look) -> None:
+    """The links, with the edges that couple at the end drawn heavy."""
+    network = recording.resolved.network
+    edges, running = [], np.ones(len(network), bool)
+    for measures in measure(recording):
+        if len(measures.time):
+            used = np.flatnonzero(~np.isnan(measures.mismatch[-1]))
+            edges, running = [measures.edges[n] for n in used], ~np.isnan(measures.block.theta[-1])
+    places = lay_out(network).places
+    for pairs, colour, width in (
+        (network.links, "0.75", 0.7),
+        (edges, look.get("color", BLUE), 2.2),
+    ):
+        segments = list(places[np.array(pairs, np.intp).reshape(-1, 2)])
+        axes.add_collection(LineCollection(segments, colors=colour, linewidths=width))
+    size = min(40, 4000 / len(network))
+    x, y = places.T
+    axes.scatter(x[running], y[running], s=size, color="0.15", zorder=3)
+    axes.scatter(x[~running], y[~running], s=size, color=RED, marker="x", zorder=3)
+    for agent in range(len(network) if len(network) <= MOST_NAMED else 0):
+        axes.annotate(literal(network.title(agent)), places[agent], (4, 4),
+                      textcoords="offset points", fontsize="small")  # fmt: skip
+    axes.set_aspect("equal", "datalim")
+    axes.set_axis_off()
+
+
+_KINDS: dict[str, Callable[[Axes, Recording, Look], None]] = {
+    "spread": partial(_one_curve, "spread", "spread (rad)"),
+    "phases": partial(_by_agent, _phases, "θ (rad)"),
+    "relative": _relative,
+    "frequency": partial(_by_agent, _frequencies, "frequency (rad/s)"),
+    "error": partial(_one_curve, "largest_error", "largest edge error (rad)"),
+    "lyapunov": partial(_one_curve, "lyapunov", "V"),
+    "order": partial(_one_curve, "order", "order parameter r"),
+    "network": _network,
+}

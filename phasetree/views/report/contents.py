@@ -1,0 +1,111 @@
+"""All that a report shows of one run, thinned to a size that does not depend on its length.
+
+The recording is read twice: for the summary, which tells how far it reaches, and for the pictures.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from agents.message import NOBODY
+from phasetree.analysis.measures import measure
+from phasetree.analysis.summary import summarize
+from phasetree.recording.reader import Recording
+from phasetree.views.report import links, replay, settings
+from phasetree.views.report.conditions import Conditions
+from phasetree.views.report.curves import EdgeErrors, Phases, curve
+from phasetree.views.report.incidents import incidents
+from phasetree.views.report.lateness import Lateness
+from phasetree.views.report.scene import MOST_AGENTS_DRAWN, MOST_LINKS_DRAWN, scene, turns_fast
+from phasetree.views.report.thinning import Peaks
+from phasetree.views.report.verdict import verdict
+
+STRETCHES = 2000
+
+
+class Portrait:
+    """Its attributes are for report.html, and `data` is for the page's scripts."""
+
+    def __init__(self, recording: Recording, name: str, share: float) -> None:
+        """`share` is this run's part of the report's size."""
+        self.name, self.engine, self.notes = name, recording.engine, recording.notes
+        self.summary = summarize(recording)
+        self.verdict = verdict(self.summary)
+        self._resolved = resolved = recording.resolved
+        self.keys = resolved.scenario.to_dict()
+        self.description = resolved.scenario.description
+        self.brief = settings.in_brief(resolved, self.engine)
+        self.file, self.file_is_whole = settings.as_file(self.keys, share)
+        self.faults, self.all_faults = incidents(self.summary, share)
+        self.data: dict[str, Any] = {
+            "name": name,
+            "end": self.summary["duration"],
+            "tolerance": resolved.scenario.tolerance,
+            "fast": turns_fast(resolved),
+            "faults": [fault._asdict() for fault in self.faults],
+        }
+        self._draw(recording, share)
+
+    def _draw(self, recording: Recording, share: float) -> None:
+        resolved, network = self._resolved, self._resolved.network
+        end_ns = round(self.summary["duration"] * 1e9)
+        self.has_samples = self.summary["final_spread"] is not None
+        samples = resolved.samples.last_by(end_ns) + 1 if self.has_samples else 0
+
+        totals = Peaks(samples, STRETCHES, series=3)
+        phases, edges = Phases(network, samples, share), EdgeErrors(network, samples, share)
+        record = links.LinkRecord(resolved, end_ns)
+        conditions = Conditions(resolved, self.engine, dict(enumerate(resolved.faults)))
+        conditions.on_change = record.change
+        moments = replay.Film(network, conditions, samples, share)
+        lateness = Lateness(
+            len(network), end_ns * (self.engine == "live"), resolved.scenario.slowdown
+        )
+        for measures in measure(recording):
+            block, spread = measures.block, measures.spread
+            columns = [spread, measures.lyapunov, measures.largest_error]
+            totals.see(block.time, np.column_stack(columns))
+            phases.see(block)
+            edges.see(measures)
+            moments.see(block, spread)
+            record.see(block)
+            if self.engine == "live":
+                lateness.see(block)
+        conditions.reach(end_ns)
+
+        for series, key in enumerate(("spread", "lyapunov", "largestError")):
+            values, time = totals.line(series)
+            known = key == "spread" or np.isfinite(values).any()
+            self.data[key] = curve(time, values) if known else None
+        notable = [fault.agent for fault in resolved.faults if fault.agent != NOBODY]
+        self.data["phases"] = phases.drawn(list(dict.fromkeys(notable)))
+        self.data["edges"], self.all_edges = edges.drawn()
+        self.links, self.all_links = record.rows(share)
+        self.data["links"] = links.drawn(self.links)
+        self.data["late"] = curve(*lateness.curve()) if self.engine == "live" and end_ns else None
+        agent, percent = lateness.worst_agent()
+        self.latest = (network.title(agent), percent) if percent else None
+        self._stage(moments)
+
+    def _stage(self, moments: replay.Film) -> None:
+        """A network too large to draw loses its idle links, or else all but its first agents."""
+        network = self._resolved.network
+        self.agents_drawn = count = min(len(network), MOST_AGENTS_DRAWN)
+        drawn = list(range(len(network.links)))
+        if len(drawn) > MOST_LINKS_DRAWN:
+            drawn = moments.busiest_links(len(drawn), MOST_LINKS_DRAWN)
+        if count < len(network):
+            drawn = [link for link in drawn if max(network.links[link]) < count]
+            network = replace(
+                network,
+                names=network.names[:count],
+                labels=network.labels[:count],
+                coordinates=network.coordinates[:count],
+                links=[link for link in network.links if max(link) < count],
+            )
+        ends = [self._resolved.network.links[link] for link in drawn]
+        self.links_left_out = len(self._resolved.network.links) - len(drawn)
+        self.data["whole"] = count == len(self._resolved.network)
+        self.data["scene"] = scene(network, ends)
+        self.data["film"] = replay.packed(moments.frames(slice(count), drawn))

@@ -1,0 +1,134 @@
+"""The report's curves of many series: each agent's phase, and each edge's error."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from phasetree.analysis.measures import Measures
+from phasetree.analysis.spread import Floats, centred
+from phasetree.recording.blocks import Block
+from phasetree.scenario.network import Network
+from phasetree.scenario.shapes import Edge
+from phasetree.views.report.packing import pack
+from phasetree.views.report.thinning import Peaks, broken
+
+MOST_STRETCHES, FEWEST_STRETCHES = 1000, 10
+# Series times stretches: what is held while reading, and what a browser draws with ease.
+HELD, DRAWN = 400_000, 40_000
+MOST_PHASE_LINES, MOST_EDGE_LINES = 64, 24
+MOST_EDGES_HELD = 4000
+
+
+def curve(time: Floats, values: Floats, **more: Any) -> dict[str, Any]:
+    return {"time": pack(time, "f8"), "value": pack(values, "f4"), **more}
+
+
+def mean_phase(theta: Floats) -> Floats:
+    """For each row, the direction of the sum of its phases. NaN ones are left out."""
+    return np.asarray(np.arctan2(np.nansum(np.sin(theta), -1), np.nansum(np.cos(theta), -1)))
+
+
+def _stretches(series: int, lines: int, share: float) -> int:
+    fit = min(MOST_STRETCHES, HELD // max(series, 1), int(DRAWN * share) // max(lines, 1))
+    return max(FEWEST_STRETCHES, fit)
+
+
+class Phases:
+    """θ as recorded, and as seen from a frame that turns at the agents' mean frequency.
+
+    The samples kept are those at which an agent is farthest ahead of, and behind, the others.
+    """
+
+    def __init__(self, network: Network, samples: int, share: float) -> None:
+        """`share` is this run's part of the report's size."""
+        self._network = network
+        self._lines = min(len(network), MOST_PHASE_LINES)
+        self._peaks = Peaks(samples, _stretches(len(network), self._lines, share), len(network), 4)
+        self._before: tuple[Floats, Floats] | None = None  # unwrapped phases and incarnations
+        self._frame = 0.0
+        self._centre = 0.0  # where the phases are in that frame at the end
+
+    def see(self, block: Block) -> None:
+        if not len(block.time_ns):
+            return
+        theta, wraps, life = block.theta, block.wraps.astype(float), block.incarnation.astype(float)
+        unwrapped = theta + math.tau * wraps
+        before, life_before = self._before or (unwrapped[:1], life[:1])
+        steps = np.diff(unwrapped, axis=0, prepend=before)
+        counted = (np.diff(life, axis=0, prepend=life_before) == 0) & ~np.isnan(steps)
+        mean_steps = np.where(counted, steps, 0).sum(axis=1) / counted.sum(axis=1).clip(1)
+        frame = self._frame + np.cumsum(mean_steps)
+        self._before, self._frame = (unwrapped[-1:].copy(), life[-1:].copy()), float(frame[-1])
+        mean = mean_phase(theta)
+        self._centre = float(mean[-1] - frame[-1])
+        lead = centred(theta - mean[:, None])
+        self._peaks.see(block.time, lead, unwrapped - frame[:, None], theta, wraps, life)
+
+    def drawn(self, notable: list[int]) -> dict[str, Any]:
+        """`notable` agents get a line before others do."""
+        relative, recorded = [], []
+        for agent in self._chosen(notable):
+            _, time, turning, theta, wraps, life = self._peaks.line(agent)
+            turning = turning - self._centre
+            name, turns = self._network.title(agent), np.round(turning / math.tau)
+            relative.append(curve(*broken(time, centred(turning), turns, life), name=name))
+            recorded.append(curve(*broken(time, theta, wraps, life), name=name))
+        band = self._band() if self._lines < len(self._network) else None
+        return {"relative": relative, "recorded": recorded, "band": band}
+
+    def _chosen(self, notable: list[int]) -> list[int]:
+        agents = len(self._network)
+        farness = np.nansum(np.abs(self._peaks.kept[:, :, 0]), axis=(0, 1))
+        farthest = np.argsort(-farness, kind="stable")[: self._lines // 4].tolist()
+        evenly = np.linspace(0, agents - 1, self._lines // 2).astype(int).tolist()
+        wanted = [*notable[: self._lines // 4], *farthest, *evenly, *range(self._lines)]
+        return sorted(list(dict.fromkeys(wanted))[: self._lines])
+
+    def _band(self) -> dict[str, Any]:
+        """The range of all agents' kept samples, held over each stretch."""
+        kept = self._peaks.kept
+        time, values = kept[:, :, 1], centred(kept[:, :, 2] - self._centre)
+        start, stop, low, high = (
+            extreme.reduce(field, axis=(1, 2))
+            for field in (time, values)
+            for extreme in (np.fmin, np.fmax)
+        )
+        there = ~np.isnan(start)
+        times = np.column_stack([start, stop])[there].ravel()
+        return {
+            "low": curve(times, low[there].repeat(2)),
+            "high": curve(times, high[there].repeat(2)),
+        }
+
+
+class EdgeErrors:
+    """The angle across each coupling edge, whichever end owns it."""
+
+    def __init__(self, network: Network, samples: int, share: float) -> None:
+        self._network = network
+        self._room = min(len(network.links), MOST_EDGES_HELD)
+        lines = min(self._room, MOST_EDGE_LINES)
+        self._peaks = Peaks(samples, _stretches(self._room, lines, share), self._room)
+        self._series: dict[Edge, int] = {}
+
+    def see(self, measures: Measures) -> None:
+        columns: dict[int, list[int]] = {}
+        for column, (a, b) in enumerate(measures.edges):
+            edge = (a, b) if a < b else (b, a)
+            if edge in self._series or len(self._series) < self._room:
+                series = self._series.setdefault(edge, len(self._series))
+                columns.setdefault(series, []).append(column)
+        one, other = ([both[end] for both in columns.values()] for end in (0, -1))
+        error = np.fmax(measures.error[:, one], measures.error[:, other])
+        self._peaks.see(measures.time, error, series=np.array(list(columns), np.intp))
+
+    def drawn(self) -> tuple[list[dict[str, Any]], int]:
+        """The edges whose error was largest over the run, and how many were followed."""
+        total = np.nansum(self._peaks.kept[:, 1, 0], axis=0)
+        worst = sorted(self._series, key=lambda edge: -total[self._series[edge]])
+        names, lines = self._network.names, []
+        for a, b in sorted(worst[:MOST_EDGE_LINES]):
+            error, time = self._peaks.line(self._series[a, b])
+            lines.append(curve(time, error, name=f"{names[a]} – {names[b]}"))
+        return lines, len(self._series)

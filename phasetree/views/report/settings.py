@@ -1,0 +1,86 @@
+"""A run's scenario as a report shows it: in brief, as a file, and as it differs from others'."""
+
+import json
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import tomli_w
+
+from phasetree.scenario.resolved import Resolved
+from phasetree.views.text.summary import span
+
+LONGEST_FILE = 150_000  # characters
+ITEMS_OF_A_LONG_LIST = 12
+LONGEST_VALUE, MOST_DIFFERENCES = 40, 12
+
+
+def in_brief(resolved: Resolved, engine: str) -> dict[str, str]:
+    scenario, network, coupling = resolved.scenario, resolved.network, resolved.coupling
+    slowest, fastest = min(resolved.oscillators.omega), max(resolved.oscillators.omega)
+    omega = f"{slowest:.4g}" + (f" to {fastest:.4g}" if fastest > slowest else "")
+    tree = {"all": "none: every link couples"}.get(network.mode, network.mode)
+    brief = {
+        "Engine": engine + (f", slowed {scenario.slowdown:g}×" if scenario.slowdown != 1 else ""),
+        "Agents and links": f"{len(network):,} and {len(network.links):,}",
+        "Tree": "fixed" if engine == "ideal" and tree == "elected" else tree,
+        "Frequency ω (rad/s)": "given by a model" if any(resolved.oscillators.plants) else omega,
+        "Coupling σ": str(coupling.sigma["kind"]) + ", compensated" * coupling.compensate,
+        "Gain κ": f"{coupling.kappa:.4g}",
+        "Duration": span(scenario.duration),
+        "Seed": str(scenario.seed),
+    }
+    if engine != "ideal":
+        link = resolved.links.common
+        jitter = f" ± {span(link.jitter_ns / 1e9)}" if link.jitter_ns else ""
+        asked = f"{span(link.mean_delay_ns / 1e9)}{jitter}, {100 * link.mean_loss:.3g}%"
+        brief["Ticks a second"] = f"{scenario.rate:g}"
+        brief["Delay and loss"] = "differ by link" if resolved.links.special else asked
+    return brief
+
+
+def as_file(keys: dict[str, Any], share: float) -> tuple[str, bool]:
+    """The scenario as TOML, and whether it is whole."""
+    most = int(LONGEST_FILE * share)
+    if len(json.dumps(keys, default=str)) <= most and len(text := tomli_w.dumps(keys)) <= most:
+        return text, True
+    return tomli_w.dumps(_shortened(keys))[:most], False
+
+
+def _shortened(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _shortened(inner) for key, inner in value.items()}
+    if not isinstance(value, list | tuple):
+        return value
+    more = len(value) - ITEMS_OF_A_LONG_LIST
+    return [*map(_shortened, value[:ITEMS_OF_A_LONG_LIST]), *[f"… {more:,} more"] * (more > 0)]
+
+
+def differences(scenarios: Sequence[dict[str, Any]]) -> dict[str, list[str]]:
+    """Each dotted key on which they disagree, with its value in each. Plain values come first."""
+    flat = [dict(_flattened(keys)) for keys in scenarios]
+    every = dict.fromkeys(key for keys in flat for key in keys if key != "description")
+    columns = {key: [keys.get(key) for keys in flat] for key in every}
+    differing = [key for key, values in columns.items() if values.count(values[0]) < len(values)]
+    differing.sort(key=lambda key: any(isinstance(value, list) for value in columns[key]))
+    return {
+        key: [_in_a_cell(value, columns[key]) for value in columns[key]]
+        for key in differing[:MOST_DIFFERENCES]
+    }
+
+
+def _flattened(keys: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in keys.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def _in_a_cell(value: Any, column: list[Any]) -> str:
+    if isinstance(value, list):
+        firsts = sorted({column.index(other) for other in column if isinstance(other, list)})
+        return f"list {chr(ord('A') + firsts.index(column.index(value)))}, of {len(value):,}"
+    if isinstance(value, bool):
+        return str(value).lower()
+    text = "–" if value is None else f"{value:g}" if isinstance(value, float) else str(value)
+    return text if len(text) <= LONGEST_VALUE else text[: LONGEST_VALUE - 1] + "…"

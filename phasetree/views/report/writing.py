@@ -1,0 +1,93 @@
+"""Writing the report of one run, or of several laid over each other."""
+
+import contextlib
+import os
+from collections.abc import Iterator, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from coordinator.log import printable
+from phasetree.errors import InputError
+from phasetree.recording.reader import Recording
+from phasetree.views.report import pages
+from phasetree.views.report.contents import Portrait
+from phasetree.views.report.settings import differences
+from phasetree.views.text.summary import span
+
+if TYPE_CHECKING:
+    from phasetree.api.result import Run
+
+REPORT_FILE = "report.html"
+MOST_RUNS = 12
+
+
+def report(*runs: "Run | str | PathLike[str]", out: str | PathLike[str] | None = None) -> Path:
+    """Write one HTML file that works offline, and return its path.
+
+    Each of `runs` is a `Run` or a run's folder. Several are laid over each other. With no `out`,
+    the file is report.html in the first one's folder.
+    """
+    if not 1 <= len(runs) <= MOST_RUNS:
+        raise InputError(f"a report takes 1 to {MOST_RUNS} runs, not {len(runs)}")
+    folders = [_folder(run) for run in runs]
+    recordings = [Recording(folder) for folder in folders]
+    path = _target(folders[0] if out is None else Path(out))
+    draft = path.with_name(f".report-{os.urandom(6).hex()}.part")
+    try:
+        with _writing(path):
+            draft.touch()  # so that a bad place is refused before a long run is read
+        page = _page(recordings)
+        with _writing(path):
+            draft.write_bytes(page)
+            draft.replace(path)
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+    return path
+
+
+@contextlib.contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"cannot write {printable(str(path))}: {error.strerror}. Choose a file with --out"
+        ) from None
+
+
+def _folder(run: object) -> Path:
+    place = getattr(run, "path", run)
+    if not isinstance(place, str | PathLike):
+        raise InputError(f"a report takes runs or their folders, not a {type(run).__name__}")
+    return Path(place)
+
+
+def _target(path: Path) -> Path:
+    if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises for a name that is too long)
+        return path / REPORT_FILE
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{printable(str(path))}: a report's name must end in .html")
+    return path
+
+
+def _page(recordings: Sequence[Recording]) -> bytes:
+    names = _names([recording.path for recording in recordings])
+    runs = [
+        Portrait(recording, name, 1 / len(recordings))
+        for recording, name in zip(recordings, names, strict=True)
+    ]
+    data = {"runs": [run.data for run in runs]}
+    differing = differences([{"engine": run.engine} | run.keys for run in runs])
+    return pages.render("report", pages.SHARED, data, runs=runs, differing=differing, span=span)
+
+
+def _names(folders: Sequence[Path]) -> list[str]:
+    """As little of each path as tells the runs apart. A mailed report shows no more of it."""
+    paths = [folder.resolve().parts for folder in folders]
+    depth = 1
+    while len({parts[-depth:] for parts in paths}) < len(set(paths)):
+        depth += 1
+    names = [printable(str(Path(*parts[-depth:]))) for parts in paths]
+    return [f"{name} ({i})" if names.count(name) > 1 else name for i, name in enumerate(names, 1)]

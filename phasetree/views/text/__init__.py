@@ -1,0 +1,1 @@
+"""Results as sentences, in one module for each command."""

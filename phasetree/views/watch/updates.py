@@ -1,0 +1,123 @@
+"""What the live page is told. The coordinator adds to it, and never waits for a reader.
+
+It keeps a bounded past and nothing for any one browser, so a slow one only misses moments.
+"""
+
+import math
+import threading
+from collections import Counter, deque
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from agents.message import NOBODY
+from phasetree.analysis.feed import Feed
+from phasetree.analysis.spread import Floats
+from phasetree.recording.blocks import Block
+from phasetree.views.report import replay
+from phasetree.views.report.conditions import Conditions, Frame
+from phasetree.views.report.verdict import Verdict
+
+ISSUES_KEPT = 600  # two minutes of them
+ISSUES_WITH_FRAMES = 3
+FRAMES_PER_S, FRAME_BYTES_PER_S = 25, 100_000  # by the wall clock
+EVENTS_KEPT, EVENTS_OF_A_KIND = 200, 4
+
+# The words for one event, and for more of its kind than are listed.
+_WORDS = {
+    "kill": ("{agent} was killed", "agents were killed"),
+    "crash": ("{agent} crashed: {value}", "agents crashed"),
+    "restart": ("{agent} started again", "agents started again"),
+    "join": ("{agent} joined", "agents joined"),
+    "timeout": ("{agent} no longer hears {peer}", "neighbours fell silent"),
+    "parent": ("{agent} took {peer} as its parent", "agents changed their parent"),
+    "root": ("{agent} became a root", "agents became roots"),
+    "edge_jump": ("{agent} took an edge jump towards {peer}", "edge jumps"),
+    "rejected": ("{agent} rejected a message: {value}", "agents rejected messages"),
+}
+
+
+class _Issue(NamedTuple):
+    number: int
+    spread: list[tuple[float, float]]
+
+
+class News:
+    def __init__(self, feed: Feed) -> None:
+        self._feed = feed
+        self._network = network = feed.resolved.network
+        self._conditions = Conditions(feed.resolved, "live", feed.faults)
+        scenario = feed.resolved.scenario
+        per_s = min(FRAMES_PER_S, FRAME_BYTES_PER_S / (3 * len(network) + len(network.links)))
+        self._stride = max(1, round(scenario.sample_rate / scenario.slowdown / per_s))
+        self._lock = threading.Lock()
+        self.number = 0  # of the latest issue
+        self._issues: deque[_Issue] = deque(maxlen=ISSUES_KEPT)
+        self._frames: deque[tuple[int, list[Frame]]] = deque(maxlen=ISSUES_WITH_FRAMES)
+        self._events: deque[tuple[int, dict[str, Any]]] = deque(maxlen=EVENTS_KEPT)
+        self._in_force: list[dict[str, Any]] = []
+        self._verdict: Verdict | None = None
+        self._ended = False
+
+    def see(self, block: Block, spread: Floats) -> None:
+        self._conditions.expect(block)
+        rows = range(len(spread))[:: -self._stride][::-1]
+        frames = [self._conditions.frame(block, row, float(spread[row])) for row in rows]
+        self._conditions.reach(math.inf)
+        peaks = {0, int(spread.argmin()), int(spread.argmax()), len(spread) - 1} if frames else ()
+        points = [(float(block.time_ns[row] / 1e9), float(spread[row])) for row in sorted(peaks)]
+        events = list(self._notable(block))
+        in_force = [self._fault(number) for number in self._conditions.in_force]
+        with self._lock:
+            self.number += 1
+            self._issues.append(_Issue(self.number, points))
+            if frames:
+                self._frames.append((self.number, frames))
+            self._events.extend((self.number, event) for event in events)
+            self._in_force = in_force
+
+    def end(self, verdict: Verdict | None) -> None:
+        with self._lock:
+            self.number += 1
+            self._ended, self._verdict = True, verdict
+
+    def since(self, number: int) -> dict[str, Any]:
+        """What is still kept of the issues after that one."""
+        with self._lock:
+            frames = [frame for n, frames in self._frames if n > number for frame in frames]
+            news = {
+                "number": self.number,
+                "spread": [
+                    p for issue in self._issues if issue.number > number for p in issue.spread
+                ],
+                "events": [event for n, event in self._events if n > number],
+                "faults": self._in_force,
+                "ended": self._ended,
+                "verdict": self._verdict and self._verdict._asdict(),
+            }
+        return news | {"film": replay.packed(frames)}
+
+    def _fault(self, number: int) -> dict[str, Any]:
+        table, fault = self._feed.tables[number], self._feed.faults[number]
+        link = self._conditions.link_index(*fault.directions[0]) if table.link else None
+        about = {"number": number + 1, "what": table.describe(), "kind": table.kind}
+        return about | {"link": link, "delay": table.delay, "loss": table.loss}
+
+    def _notable(self, block: Block) -> Iterator[dict[str, Any]]:
+        counts = Counter[str]()
+        for time_ns, agent, kind, peer, value in block.events:
+            kind = "root" if kind == "parent" and peer == NOBODY else kind
+            event: dict[str, Any] = {"at": time_ns / 1e9, "kind": kind}
+            if kind in ("fault", "fault_end") and value in self._feed.tables:
+                what, ends = self._feed.tables[value].describe(), kind == "fault_end"
+                words = f"fault {value + 1} {'ends' if ends else 'starts'}: {what}"
+                yield event | {"words": words, "number": value + 1, "what": what, "ends": ends}
+            elif kind in _WORDS:
+                counts[kind] += 1
+                if counts[kind] <= EVENTS_OF_A_KIND:
+                    who, whom = self._network.title(agent), self._network.title(max(peer, 0))
+                    words = _WORDS[kind][0].format(agent=f"agent {who}", peer=whom, value=value)
+                    yield event | {"words": words}
+        for kind, count in counts.items():
+            if count > EVENTS_OF_A_KIND:
+                words = f"and {count - EVENTS_OF_A_KIND:,} more: {_WORDS[kind][1]}"
+                yield {"at": block.events[-1][0] / 1e9, "kind": kind, "words": words}

@@ -1,0 +1,120 @@
+"""A run with its live page: from taking the port to telling the page the verdict."""
+
+import os
+import shlex
+import sys
+import threading
+import webbrowser
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from coordinator.log import printable
+from phasetree.analysis.feed import Feed
+from phasetree.analysis.spread import Floats
+from phasetree.errors import InputError
+from phasetree.recording.blocks import Block
+from phasetree.scenario.resolved import Resolved
+from phasetree.views.report import pages
+from phasetree.views.report.packing import pack
+from phasetree.views.report.scene import MOST_AGENTS_DRAWN, MOST_LINKS_DRAWN, scene, turns_fast
+from phasetree.views.report.verdict import verdict
+from phasetree.views.watch.actions import Actions
+from phasetree.views.watch.server import Server, listen
+from phasetree.views.watch.updates import News
+
+BROWSER_PATIENCE_S = 10
+SHORT_RUN_S = 60  # by the wall clock
+
+
+class Watch:
+    """Making one refuses what cannot be watched, before anything is written or started."""
+
+    def __init__(self, feed: Feed, engine: str, port: int) -> None:
+        network = feed.resolved.network
+        if engine != "live":
+            raise InputError(
+                f"--watch needs the live engine. To see a run of the {engine} engine, "
+                "replay it in `phasetree report`"
+            )
+        if len(network) > MOST_AGENTS_DRAWN or len(network.links) > MOST_LINKS_DRAWN:
+            raise InputError(
+                f"--watch draws up to {MOST_AGENTS_DRAWN:,} agents and {MOST_LINKS_DRAWN:,} links, "
+                f"and this network has {len(network):,} and {len(network.links):,}"
+            )
+        self._feed = feed
+        self._news = News(feed)
+        self._listener = listen(port)
+        self._server: Server | None = None
+
+    def serve(self, folder: Path) -> str:
+        """Start serving the page of the run that is to go into `folder`. Returns its address."""
+        resolved = self._feed.resolved
+        actions = Actions(folder, resolved.network)
+        self._server = server = Server(self._listener, _page(resolved, folder), self._news, actions)
+
+        def pass_on(block: Block, spread: Floats) -> None:
+            self._news.see(block, spread)
+            server.announce()
+
+        self._feed.watchers.append(pass_on)
+        return server.url
+
+    def invite(self, folder: Path, browser: bool) -> None:
+        """Serve, and say where. If a browser opens, wait for it, so that it shows the start."""
+        url = self.serve(folder)
+        scenario = self._feed.resolved.scenario
+        lines = [f"Watch at {url}"]
+        if (wall_s := scenario.duration * scenario.slowdown) < SHORT_RUN_S:
+            lines.append(f"The run lasts {wall_s:g} s. For time to try things: --set duration=600")
+        with suppress(OSError):
+            print(*lines, sep="\n", file=sys.stderr, flush=True)
+        if browser and sys.stderr.isatty() and _has_screen() and self._server:
+            _open(url, self._server.watched)
+
+    def close(self, summary: Mapping[str, Any] | None = None) -> None:
+        if self._server is not None:
+            self._news.end(verdict(summary) if summary else None)
+            self._server.announce()
+            self._server.close()
+        self._listener.close()
+
+
+def _open(url: str, watched: threading.Event) -> None:
+    def start_browser() -> None:
+        if not webbrowser.open(url):
+            watched.set()
+
+    # Starting some browsers does not return until they are closed.
+    threading.Thread(target=start_browser, daemon=True).start()
+    watched.wait(BROWSER_PATIENCE_S)
+
+
+def _has_screen() -> bool:
+    """With none, Python would start a text browser in the terminal."""
+    names = ("DISPLAY", "WAYLAND_DISPLAY", "WSL_DISTRO_NAME")
+    return sys.platform == "darwin" or any(map(os.environ.get, names))
+
+
+def _page(resolved: Resolved, folder: Path) -> bytes:
+    scenario, network = resolved.scenario, resolved.network
+    links = [resolved.links.impairment(a, b) for a, b in network.links]
+    data = {
+        "scene": scene(network, network.links),
+        "fast": turns_fast(resolved),
+        "duration": scenario.duration,
+        "slowdown": scenario.slowdown,
+        "tolerance": scenario.tolerance,
+        "delay": pack([link.delay_ns / 1e9 for link in links], "f8"),
+        "loss": pack([link.loss for link in links], "f8"),
+    }
+    return pages.render(
+        "live",
+        Path(__file__).with_name("page"),
+        data,
+        policy=f"{pages.POLICY}; connect-src 'self'",
+        name=printable(folder.resolve().name),
+        path=printable(shlex.quote(str(folder))),
+        description=scenario.description,
+    )

@@ -1,0 +1,110 @@
+"""The pages' own commands and code, read from the pages and run."""
+
+import asyncio
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pytest
+
+import phasetree
+from phasetree.studies.sweep.point import COLUMNS
+
+DOCS = Path(__file__).parents[2] / "docs"
+QUIET = """
+import logging
+assert not logging.getLogger().handlers and logging.getLogger().level == logging.WARNING
+print("reached the end")
+"""
+
+
+def page(name):
+    return (DOCS / name).read_text(encoding="utf-8")
+
+
+def blocks(name):
+    return re.findall(r"^```(\w+)\n(.*?)^```", page(name), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.live
+def test_the_tutorial_does_what_it_says(cli, tmp_path):
+    printed = ""
+    for language, text in blocks("tutorial.md"):
+        if language == "text":
+            assert [line for line in text.splitlines() if line not in printed] == [], printed
+        elif not text.startswith("phasetree"):
+            subprocess.run(["sh", "-ec", text], check=True)
+        else:
+            for line in text.splitlines():
+                done = cli(*shlex.split(line, comments=True)[1:])
+                assert done.status == line.endswith("# exits with 1"), (line, done)
+                printed = done.out
+    assert (tmp_path / "live/report.html").exists()
+
+
+def test_the_python_page_runs_as_a_script_with_no_guard(tmp_path):
+    code = "\n".join(text for language, text in blocks("python.md") if language == "python")
+    (tmp_path / "page.py").write_text(code + QUIET, encoding="utf-8")
+    done = subprocess.run(
+        [sys.executable, "page.py"], cwd=tmp_path, capture_output=True, text=True, timeout=280
+    )
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("Synchronized") == done.stdout.count("reached the end") == 1
+    assert (tmp_path / "gains.pdf").exists()
+
+
+def test_every_public_name_and_column_is_documented():
+    for name in set(phasetree.__all__) - {"__version__"}:
+        assert getattr(phasetree, name).__doc__, name
+        assert re.search(rf"`{name}[`(]", page("python.md")), name
+    assert [column for column in COLUMNS if f"`{column}`" not in page("sweep.md")] == []
+
+
+def test_importing_loads_nothing_heavy():
+    code = "import phasetree, sys; assert not {'numpy', 'pydantic', 'logging'} & set(sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize(
+    "engine", [pytest.param("live", marks=pytest.mark.live), "virtual", "ideal"]
+)
+def test_a_graph_runs_inside_a_running_event_loop(engine, capsys):
+    scenario = phasetree.Scenario(
+        duration=1,
+        rate=50,
+        network=nx.grid_2d_graph(1, 2),
+        oscillators={"omega": np.array([1, 2]), "phase": np.zeros(2)},
+        coupling={"kappa": np.float32(0)},
+    )
+
+    async def cell():  # as in Jupyter
+        return phasetree.run(scenario, engine)
+
+    run = asyncio.run(cell())
+    assert run.agents == ["(0, 0)", "(0, 1)"]
+    np.testing.assert_allclose(run.theta, np.outer(run.time, [1, 2]), atol=1e-6)
+    assert capsys.readouterr() == ("", "")
+
+
+def test_the_readmes_scenario_synchronizes_after_its_fault(tmp_path):
+    (text,) = (text for language, text in blocks("../README.md") if language == "toml")
+    (tmp_path / "ring.toml").write_text(text, encoding="utf-8")
+    summary = phasetree.run(tmp_path / "ring.toml", "virtual").summary
+    assert summary.sync_time > summary.faults[0]["end"]["at"]
+
+
+def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
+    names = [path.name for path in DOCS.glob("*.md")]
+    assert [name for name in names if f"(docs/{name})" not in page("../README.md")] == []
+    for name in [*names, "../README.md"]:
+        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page(name)):
+            target = Path(name).parent / file if file else name
+            assert (DOCS / target).exists(), (name, file)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", page(target).lower(), re.MULTILINE)
+                anchors = [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
+                assert anchor in anchors, (name, file, anchor)
