@@ -13,37 +13,34 @@ from phasetree.errors import InputError, PhasetreeError, RunError
 from phasetree.version import __version__
 
 if TYPE_CHECKING:
-    from phasetree.analysis.findings import Findings, analyse
-    from phasetree.analysis.summary import Summary
-    from phasetree.api.result import Run
-    from phasetree.api.runs import export, load, run
+    from phasetree.api.analyse import Findings, analyse
+    from phasetree.api.chaos import ChaosResult, chaos
+    from phasetree.api.compare import Comparison, compare
+    from phasetree.api.design import Design, design
+    from phasetree.api.result import Run, Summary
+    from phasetree.api.runs import export, load, report, run
+    from phasetree.api.sweep import Sweep, sweep
     from phasetree.engines.injection import FaultStatus, faults, inject, lift
     from phasetree.recording.events import Event
     from phasetree.recording.source import read_scenario
     from phasetree.scenario.model import Scenario
     from phasetree.scenario.shipped import list_examples
-    from phasetree.studies.chaos.campaign import ChaosResult, chaos
-    from phasetree.studies.compare.engines import Comparison, compare
-    from phasetree.studies.design.answer import Design, design
-    from phasetree.studies.sweep.outcome import Sweep
-    from phasetree.studies.sweep.running import sweep
-    from phasetree.views.report.writing import report
 
 _HOMES = {
-    "ChaosResult": "studies.chaos.campaign",
-    "Comparison": "studies.compare.engines",
-    "Design": "studies.design.answer",
+    "ChaosResult": "api.chaos",
+    "Comparison": "api.compare",
+    "Design": "api.design",
     "Event": "recording.events",
     "FaultStatus": "engines.injection",
-    "Findings": "analysis.findings",
+    "Findings": "api.analyse",
     "Run": "api.result",
     "Scenario": "scenario.model",
-    "Summary": "analysis.summary",
-    "Sweep": "studies.sweep.outcome",
-    "analyse": "analysis.findings",
-    "chaos": "studies.chaos.campaign",
-    "compare": "studies.compare.engines",
-    "design": "studies.design.answer",
+    "Summary": "api.result",
+    "Sweep": "api.sweep",
+    "analyse": "api.analyse",
+    "chaos": "api.chaos",
+    "compare": "api.compare",
+    "design": "api.design",
     "export": "api.runs",
     "faults": "engines.injection",
     "inject": "engines.injection",
@@ -51,9 +48,9 @@ _HOMES = {
     "list_examples": "scenario.shipped",
     "load": "api.runs",
     "read_scenario": "recording.source",
-    "report": "views.report.writing",
+    "report": "api.runs",
     "run": "api.runs",
-    "sweep": "studies.sweep.running",
+    "sweep": "api.sweep",
 }
 
 __all__ = [

@@ -12,6 +12,8 @@ from agents.runtime.process import DISK_ERRORS
 from coordinator.log import printable
 from phasetree.errors import InputError, RunError
 
+PLOT_FORMATS = ("png", "svg", "pdf")
+
 
 def format_of(path: Path, formats: Collection[str]) -> str:
     """The one of `formats` that the file's name ends in."""

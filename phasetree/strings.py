@@ -1,4 +1,4 @@
-"""Text from a file, made safe to keep and to show, and the phrases that the readers share.
+"""Users' text made safe to keep and to show, and numbers as every message writes them.
 
 Nothing that leaves here holds a character that a terminal would obey.
 """
@@ -46,3 +46,18 @@ def counted(count: int, noun: str, plural: str = "") -> str:
 def folded(name: str) -> str:
     """A header or an attribute's name without its case, spaces and punctuation."""
     return "".join(letter for letter in name.casefold() if letter.isalnum())
+
+
+def span(seconds: float) -> str:
+    """A length of time, in the unit that suits it."""
+    if seconds >= 1 or seconds == 0:
+        return f"{seconds:.3g} s" if seconds < 100 else f"{seconds:,.0f} s"
+    return f"{seconds * 1e3:.3g} ms" if seconds >= 1e-4 else f"{seconds * 1e6:.3g} µs"
+
+
+def figure(value: float | None, unit: str = "") -> str:
+    """Three figures, or a dash for no value."""
+    if value is None:
+        return "-"
+    text = f"{value:,.0f}" if 999.5 <= abs(value) < 1e9 else f"{value + 0.0:.3g}"
+    return f"{text} {unit}".rstrip()

@@ -8,7 +8,7 @@ from phasetree.analysis.spread import Floats
 from phasetree.recording.blocks import Block
 from phasetree.scenario.expect import ExpectSection
 from phasetree.scenario.resolved import Resolved
-from phasetree.views.text.summary import span
+from phasetree.strings import span
 
 MOST_FAULTS_NAMED = 5
 

@@ -2,9 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass
-from os import PathLike
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -17,9 +15,6 @@ from phasetree.analysis.statistics import Course, Courses, Streak
 from phasetree.errors import InputError
 from phasetree.recording.reader import Recording
 from phasetree.scenario.shapes import Edge
-
-if TYPE_CHECKING:
-    from phasetree.api.result import Run
 
 EXACT = 1e-8  # rad: a spread below this is exact sync
 _WHOLE = ("lyapunov", "distance", "order", "spread", "largest_error")
@@ -41,8 +36,8 @@ class AgentFindings:
 
 
 @dataclass(frozen=True)
-class Findings:
-    """What `phasetree analyse --json` prints. `print(findings)` gives it in words."""
+class Analysis:
+    """What `phasetree analyse --json` prints."""
 
     engine: str
     complete: bool
@@ -67,23 +62,14 @@ class Findings:
         keys["bounds"]["promises_sync"] = self.bounds.promises_sync
         return keys
 
-    def __str__(self) -> str:
-        from phasetree.views.text.analyse import in_words
-
-        return "\n".join(in_words(self))
-
 
 def check_after(after: float, duration: float) -> None:
     if isinstance(after, bool) or not isinstance(after, int | float) or not 0 <= after <= duration:
         raise InputError(f"after: must be a time from 0 to {duration:g} s, not {after!r}")
 
 
-def analyse(run: "Run | str | PathLike[str]", *, after: float = 0.0) -> Findings:
-    """V, distance, order, edge errors, frequencies and jumps, beside the paper's bounds.
-
-    `run` is a Run or its folder. Least, mean and greatest values are taken from `after` seconds on.
-    """
-    recording = Recording(Path(run)) if isinstance(run, str | PathLike) else run.recording
+def analyse_recording(recording: Recording, after: float = 0.0) -> Analysis:
+    """Least, mean and greatest values are taken from `after` seconds on."""
     resolved = recording.resolved
     check_after(after, resolved.scenario.duration)
     names, tolerance = resolved.network.names, resolved.scenario.tolerance
@@ -105,7 +91,7 @@ def analyse(run: "Run | str | PathLike[str]", *, after: float = 0.0) -> Findings
         synced.see(now.time, now.spread <= tolerance)
         exact.see(now.time, now.spread <= EXACT)
         duration = float(now.time.max(initial=duration))
-    return Findings(
+    return Analysis(
         engine=recording.engine,
         complete=recording.outcome == ledger.FINISHED,
         duration=max(duration, 0.0),

@@ -18,21 +18,7 @@ LATE_SHARE_TO_WARN = 0.05
 SPARE_CPU = 0.5
 
 
-class Summary(dict[str, Any]):
-    """What `run --json` prints. Its keys also read as attributes."""
-
-    def __getattr__(self, key: str) -> Any:
-        if key not in self:
-            raise AttributeError(key)
-        return self[key]
-
-    def __str__(self) -> str:
-        from phasetree.views.text.summary import in_words
-
-        return "\n".join(in_words(self))
-
-
-def summarize(recording: Recording) -> Summary:
+def summarize(recording: Recording) -> dict[str, Any]:
     resolved = recording.resolved
     connectivity = Connectivity(resolved, recording.engine)
     settling, traffic = Settling(resolved, connectivity), Traffic(resolved)
@@ -66,34 +52,34 @@ def summarize(recording: Recording) -> Summary:
         unjoined &= resolved.network.mode == "fixed" and recording.engine != "ideal"
         lock_reason = why_apart(resolved, recording.engine, last.spread, bool(unjoined)) or None
     elected = resolved.network.mode == "elected" and recording.engine != "ideal"
-    summary = Summary(
-        agents=len(resolved.network),
-        engine=recording.engine,
-        complete=complete,
-        outcome=recording.outcome,
-        reason=recording.reason or None,
-        duration=last.time_ns / 1e9 if last else 0.0,
-        tolerance=resolved.scenario.tolerance,
-        final_spread=last.spread if last else None,
-        sync_time=None if since_ns is None else since_ns / 1e9,
-        locked=locked,
-        lock_reason=lock_reason,
-        running=int(last.running.sum()) if last else 0,
-        parts=parts,
-        trees=last.roots if last and elected else None,
-        tree_time=recovery.tree_time if elected else None,
-        cycle=recovery.cycles.first,
-        faults=recovery.faults(),
-        late_ticks=traffic.late_share,
-        suggested_slowdown=_slowdown_needed(recording, traffic),
-        messages=traffic.messages(),
-        latency=traffic.latency(),
-        edge_jumps=counts["edge_jump"],
-        timeouts=counts["timeout"],
-        hosts=recording.hosts or None,
-        notes=recording.notes,
-        out=str(recording.path),
-    )
+    summary: dict[str, Any] = {
+        "agents": len(resolved.network),
+        "engine": recording.engine,
+        "complete": complete,
+        "outcome": recording.outcome,
+        "reason": recording.reason or None,
+        "duration": last.time_ns / 1e9 if last else 0.0,
+        "tolerance": resolved.scenario.tolerance,
+        "final_spread": last.spread if last else None,
+        "sync_time": None if since_ns is None else since_ns / 1e9,
+        "locked": locked,
+        "lock_reason": lock_reason,
+        "running": int(last.running.sum()) if last else 0,
+        "parts": parts,
+        "trees": last.roots if last and elected else None,
+        "tree_time": recovery.tree_time if elected else None,
+        "cycle": recovery.cycles.first,
+        "faults": recovery.faults(),
+        "late_ticks": traffic.late_share,
+        "suggested_slowdown": _slowdown_needed(recording, traffic),
+        "messages": traffic.messages(),
+        "latency": traffic.latency(),
+        "edge_jumps": counts["edge_jump"],
+        "timeouts": counts["timeout"],
+        "hosts": recording.hosts or None,
+        "notes": recording.notes,
+        "out": str(recording.path),
+    }
     summary["expect"] = expectations.verdict(summary)
     return summary
 

@@ -9,20 +9,33 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phasetree.analysis.spread import Connectivity
-from phasetree.analysis.summary import Summary, summarize
 from phasetree.analysis.traffic import Traffic
 from phasetree.recording.events import Event, read_events
 from phasetree.recording.reader import Recording
 from phasetree.scenario.model import Scenario
+from phasetree.studies.single import Recorded
+from phasetree.views.export import TableName
+from phasetree.views.text.summary import in_words
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-TableName = Literal["samples", "events", "links", "measures"]
 PlotKind = Literal[
     "spread", "phases", "relative", "frequency", "error", "lyapunov", "order", "network"
 ]
+
+
+class Summary(dict[str, Any]):
+    """What `run --json` prints. Its keys also read as attributes."""
+
+    def __getattr__(self, key: str) -> Any:
+        if key not in self:
+            raise AttributeError(key)
+        return self[key]
+
+    def __str__(self) -> str:
+        return "\n".join(in_words(self))
 
 
 class Run:
@@ -30,8 +43,19 @@ class Run:
 
     def __init__(self, path: Path, keepsake: object = None) -> None:
         self.path = path
-        self.recording = Recording(path)
-        self._keepsake = keepsake  # a temporary folder lasts as long as its run
+        self.recording = Recording(path, keepsake)
+        self._recorded = Recorded(self.recording)
+
+    @classmethod
+    def of(cls, recorded: Recorded) -> "Run":
+        """The run that a study made. Its summary is not worked out again."""
+        run = cls.__new__(cls)
+        run.path, run.recording, run._recorded = (
+            recorded.recording.path,
+            recorded.recording,
+            recorded,
+        )
+        return run
 
     def __repr__(self) -> str:
         return f"<Run of {len(self.agents)} agents, {self.recording.engine} engine, in {self.path}>"
@@ -49,7 +73,7 @@ class Run:
     @cached_property
     def summary(self) -> Summary:
         """What `phasetree run --json` prints. `print(run.summary)` gives it in words."""
-        return summarize(self.recording)
+        return Summary(self._recorded.summary)
 
     @property
     def complete(self) -> bool:
@@ -118,9 +142,9 @@ class Run:
 
     def report(self, out: str | PathLike[str] | None = None) -> Path:
         """Write the HTML report: to `out`, or else into the run's folder."""
-        from phasetree.views.report.writing import report
+        from phasetree.views.report.writing import write_report
 
-        return report(self, out=out)
+        return write_report([self.path], out)
 
     @cached_property
     def _samples(self) -> dict[str, NDArray[Any]]:

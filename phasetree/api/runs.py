@@ -1,24 +1,15 @@
 """Running and loading from Python."""
 
-import shutil
-import tempfile
-import weakref
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from phasetree.api.result import Run, TableName
-from phasetree.engines.experiment import Experiment, failure, keep_summary
+from phasetree.api.result import Run
 from phasetree.recording.source import Source, read_scenario
 from phasetree.scenario.resolve import resolve
-from phasetree.scenario.resolved import Resolved
-
-
-class _TemporaryFolder:
-    def __init__(self) -> None:
-        self.path = Path(tempfile.mkdtemp(prefix="phasetree-run-"))
-        self.removal = weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
+from phasetree.studies.single import run_once
+from phasetree.views.export import TableName
 
 
 def run(
@@ -39,30 +30,7 @@ def run(
     error: see `summary["expect"]`.
     """
     resolved = resolve(read_scenario(scenario, changes))
-    return run_resolved(resolved, engine, out, overwrite=overwrite, cluster=cluster)
-
-
-def run_resolved(
-    resolved: Resolved,
-    engine: str,
-    out: str | PathLike[str] | None = None,
-    *,
-    overwrite: bool = False,
-    cluster: str | None = None,
-) -> Run:
-    experiment = Experiment(
-        resolved, engine, Path(tempfile.gettempdir() if out is None else out), cluster
-    )
-    temporary = _TemporaryFolder() if out is None else None
-    folder = temporary.path if temporary else Path(out or ".")
-    if error := failure(experiment.record(folder, overwrite), folder):
-        if temporary and isinstance(error, RuntimeError):
-            temporary.removal.detach()  # the message points there
-        raise error
-    result = Run(folder, temporary)
-    if temporary is None:
-        keep_summary(folder, result.summary)
-    return result
+    return Run.of(run_once(resolved, engine, out, overwrite=overwrite, cluster=cluster))
 
 
 def load(path: str | PathLike[str]) -> Run:
@@ -75,3 +43,14 @@ def export(
 ) -> Path:
     """Write a table of a run, or of a run's folder, to a .csv, .parquet or .mat file."""
     return (run if isinstance(run, Run) else load(run)).export(path, table)
+
+
+def report(*runs: Run | str | PathLike[str], out: str | PathLike[str] | None = None) -> Path:
+    """Write one HTML file that works offline, and return its path.
+
+    Each of `runs` is a `Run` or a run's folder. Several are laid over each other. With no `out`,
+    the file is report.html in the first one's folder.
+    """
+    from phasetree.views.report.writing import write_report
+
+    return write_report(runs, out)

@@ -14,7 +14,7 @@ AfterOption = Annotated[
 
 def command(folder: FolderArgument, after: AfterOption = "0", as_json: JsonOption = False) -> None:
     """Measure a run as the paper does: V, edge errors, frequencies and jumps, beside κ* and T."""
-    from phasetree.analysis.findings import analyse
+    from phasetree.api.analyse import analyse
 
     findings = analyse(folder, after=seconds(after))
     common.show(findings.to_dict(), [str(findings)], as_json)

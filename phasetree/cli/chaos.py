@@ -13,7 +13,7 @@ from phasetree.cli import common
 from phasetree.cli.common import ClusterOption, JsonOption, SetOption
 
 if TYPE_CHECKING:
-    from phasetree.studies.chaos.campaign import ChaosResult
+    from phasetree.studies.chaos.campaign import Campaign
 
 PROGRESS_EVERY_S = 5
 
@@ -61,6 +61,7 @@ def command(
     from phasetree.scenario.read import parse_changes
     from phasetree.scenario.values import read_seconds
     from phasetree.studies.chaos import campaign
+    from phasetree.views.text.chaos import in_words
 
     changes = parse_changes(assignments or [])
     try:
@@ -72,13 +73,13 @@ def command(
             raise InputError("--replay needs a SCENARIO")
         result = campaign.replay(scenario, changes, patience_s)
     else:
-        result = campaign.chaos(
+        result = campaign.run_storms(
             scenario, storms, seed=seed, agents=_sizes(agents), patience=patience_s,
             kinds=kinds.replace(",", " ").split() if kinds else None, keep_going=keep_going,
             out=out, changes=changes, workers=workers, cluster=cluster,
             progress=None if quiet else _progress(storms),
         )  # fmt: skip
-    common.show(result.to_dict(), [str(result)], as_json)
+    common.show(result.to_dict(), [in_words(result)], as_json)
     raise typer.Exit(0 if result.passed else common.EXPECTATION_FAILED)
 
 
@@ -93,10 +94,10 @@ def _sizes(text: str | None) -> tuple[int, int] | None:
     raise InputError(f"--agents: must be a number or a range such as 3-50, not {shown(text)}")
 
 
-def _progress(storms: int) -> Callable[["ChaosResult"], None]:
+def _progress(storms: int) -> Callable[["Campaign"], None]:
     told_s, passing = time.monotonic(), True
 
-    def tell(result: "ChaosResult") -> None:
+    def tell(result: "Campaign") -> None:
         nonlocal told_s, passing
         if passing and not result.passed:
             passing = False

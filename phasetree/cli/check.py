@@ -16,7 +16,7 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Say what a file holds, and what was merged, dropped or assumed, without running it."""
-    from phasetree.scenario.contents import contents_of
     from phasetree.scenario.read import parse_changes
+    from phasetree.views.text.check import contents_of
 
     common.show(*contents_of(file, parse_changes(assignments or [])), as_json)

@@ -36,9 +36,10 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Run a scenario on several engines, over the same tree, and say how far they differ."""
+    from phasetree.api.compare import compare
     from phasetree.errors import InputError
     from phasetree.recording.folder import fresh_path
-    from phasetree.studies.compare.engines import ENGINES, STEM, compare
+    from phasetree.studies.compare.engines import ENGINES, STEM
 
     if within is not None and not 0 <= within < math.inf:
         raise InputError(f"--within: must be an angle of 0 rad or more, not {within:g}")

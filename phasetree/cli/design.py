@@ -32,8 +32,8 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Say which gain and which tree to use, and what error to expect."""
+    from phasetree.api.design import design
     from phasetree.scenario.values import read_angle, read_seconds
-    from phasetree.studies.design.answer import design
 
     answer = design(
         common.scenario_from(scenario, assignments),

@@ -39,9 +39,11 @@ def command(
 ) -> None:
     """Draw the paper's figures, and hold each of its claims against a measurement."""
     from phasetree.recording.folder import fresh_path
-    from phasetree.studies.paper.reproduction import Request, reproduce
+    from phasetree.studies.paper.reproduction import Request, measure_claims
+    from phasetree.views.paper.folder import claim_folder, write_folder
 
     request = Request(engine.value, seed, draws, cases or (), slowdown, workers)
     folder = out or fresh_path("paper")
-    done = reproduce(request, folder, overwrite, tell)
+    claim_folder(folder, overwrite)
+    done = write_folder(request, measure_claims(request, folder, tell), folder, tell)
     common.show(done.to_dict() | {"out": str(folder)}, done.in_words(), as_json)

@@ -23,7 +23,7 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Write a run's report: one HTML file that works offline."""
-    from phasetree.views.report.writing import report
+    from phasetree.api.runs import report
 
     path = report(*folders, out=out)
     common.show({"report": str(path)}, [str(path)], as_json)

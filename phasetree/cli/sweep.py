@@ -59,11 +59,11 @@ def command(
 
     The same command resumes a sweep that was interrupted.
     """
+    from phasetree.api.sweep import Interrupted, carry_out
     from phasetree.scenario.read import parse_changes
     from phasetree.studies.sweep.base import Base
     from phasetree.studies.sweep.plan import plan_sweep
     from phasetree.studies.sweep.point import check_metric
-    from phasetree.studies.sweep.running import Interrupted, carry_out
     from phasetree.studies.sweep.store import Files, default_folder
 
     if len(search or []) > 1:

@@ -12,13 +12,13 @@ from coordinator import capacity, ledger
 from coordinator.follow import Ending, Listener
 from coordinator.log import RunLog
 from phasetree.engines import engine_named, live
+from phasetree.engines.cluster.status import host_news
 from phasetree.errors import InputError, RunError
 from phasetree.recording import folder as folders
 from phasetree.recording.reader import Recording
 from phasetree.scenario import functions
 from phasetree.scenario.resolved import Resolved
 from phasetree.scenario.warnings import warnings
-from phasetree.views.text.hosts import host_news
 
 
 @dataclass

@@ -27,6 +27,7 @@ from typing import Any, Generic, TypeVar
 
 import cloudpickle
 
+from phasetree.engines.cores import ONE_THREAD, cores
 from phasetree.errors import InputError, PhasetreeError, RunError
 
 Item = TypeVar("Item")
@@ -34,8 +35,6 @@ Value = TypeVar("Value")
 Answer = tuple[Any, Exception | None]
 
 MAX_WORKERS = 1024
-# Each worker has one core, so the numerical libraries must not each start a thread per core.
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _START = "import sys; sys.path[:] = sys.argv[2:]; import phasetree.engines.workers as w; w._serve()"
 
 
@@ -51,11 +50,6 @@ class Outcome(Generic[Item, Value]):
         if self.error is not None:
             raise self.error
         return self.value  # type: ignore[return-value]
-
-
-def cores() -> int:
-    """How many this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def worker_count(workers: int | None) -> int:

@@ -24,8 +24,10 @@ CUT_SHORT = "cut short"  # the outcome of a run whose journals have no end, or a
 class Recording:
     """Opening one reads only its header and the engine's journal."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, owner: object = None) -> None:
+        """`owner` removes a temporary folder when it is collected, so it is kept this long."""
         self.path = path
+        self._owner = owner
         self._header = read_header(path)
         self.engine = self._header.engine
         self.notes = self._header.notes

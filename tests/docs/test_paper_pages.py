@@ -9,7 +9,7 @@ import pytest
 import phasetree
 from phasetree.scenario.resolve import resolve
 from phasetree.studies.paper.cases import Case, Family
-from phasetree.studies.paper.reproduction import FIGURES
+from phasetree.views.paper.folder import FIGURES
 
 ROOT = Path(__file__).parents[2]
 PAPER, ANALYSIS = ((ROOT / "docs" / name).read_text() for name in ("paper.md", "analysis.md"))

@@ -9,7 +9,7 @@ from fault_runs import events, scenario, virtual
 from tools import command
 
 import phasetree
-from phasetree.studies.chaos.campaign import chaos
+from phasetree.api.chaos import chaos
 
 ROUGH = {"delay": "30ms", "jitter": "20ms", "loss": "10%", "duplicate": "5%", "corrupt": "2%"}
 APART = {"omega": {"uniform": [-1, 1]}, "phase": "random"}

@@ -8,8 +8,9 @@ from fault_runs import forget_the_keys, scenario
 import phasetree
 from agents.agent import Agent
 from agents.tree import ElectedTree
+from phasetree.api.chaos import chaos
 from phasetree.scenario.faults import KINDS
-from phasetree.studies.chaos.campaign import Storms, chaos
+from phasetree.studies.chaos.campaign import Storms
 
 COMPENSATED = {"coupling.compensate": True}
 

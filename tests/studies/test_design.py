@@ -9,11 +9,11 @@ import pytest
 from tools import corpus_file
 
 import phasetree
+from phasetree.api.design import design
 from phasetree.errors import InputError
 from phasetree.recording.source import read_scenario
 from phasetree.scenario.resolve import resolve
 from phasetree.scenario.warnings import warnings
-from phasetree.studies.design.answer import design
 
 STAR = """
 duration = 1

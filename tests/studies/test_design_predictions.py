@@ -7,7 +7,7 @@ import pytest
 from control_runs import MAINS, random_tree, watch
 
 import phasetree
-from phasetree.studies.design.answer import design
+from phasetree.api.design import design
 
 SEEDS = [pytest.param(n, marks=[] if n < 3 else [pytest.mark.slow]) for n in range(50)]
 

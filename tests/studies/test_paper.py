@@ -15,7 +15,7 @@ from phasetree.scenario.resolve import resolve
 from phasetree.studies.paper import claims, generators, star_runs, studies, theorems
 from phasetree.studies.paper.cases import KAPPA, Case, Family
 from phasetree.studies.paper.generators import Spread
-from phasetree.studies.paper.reproduction import FIGURES
+from phasetree.views.paper.folder import FIGURES
 
 USUAL = Family("first", "usual")
 

@@ -10,10 +10,10 @@ import pytest
 from report_data import runs_in, text_of
 
 import phasetree
+from phasetree.api.runs import report
 from phasetree.views.report import contents
 from phasetree.views.report.conditions import COUPLED, CUT, DEGRADED, DOWN, PAUSED, ROOT
 from phasetree.views.report.lateness import Lateness
-from phasetree.views.report.writing import report
 
 PAIR = {"network": {"shape": "path", "agents": 2}, "duration": 1, "rate": 50}
 

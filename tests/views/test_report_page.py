@@ -6,7 +6,7 @@ import pytest
 from browsing import chromium, links, overflows, visit
 
 import phasetree
-from phasetree.views.report.writing import report
+from phasetree.api.runs import report
 
 NAMES = ["<b>x</b>", "=1+1", "$x$", "[red]", "</script><script>alert(1)", "%{y} &amp;"]
 RING = [*itertools.pairwise(NAMES), (NAMES[-1], NAMES[0])]

@@ -19,7 +19,7 @@ from urllib.parse import urlsplit
 
 from agents.runtime.transports.network import bounded, cause, resolve_host
 from coordinator.follow import child_environment
-from phasetree.engines.workers import ONE_THREAD, cores
+from phasetree.engines.cores import ONE_THREAD, cores
 from phasetree.errors import InputError, RunError
 from phasetree.scenario.values import shown
 

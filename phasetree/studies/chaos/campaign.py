@@ -4,9 +4,8 @@ import contextlib
 import itertools
 import math
 import random
-import shlex
 import statistics
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -23,10 +22,9 @@ from phasetree.scenario.resolved import Resolved
 from phasetree.scenario.section import suggest
 from phasetree.scenario.values import MAX_SECONDS, shown
 from phasetree.studies.chaos.shrink import shrink
-from phasetree.studies.chaos.storms import Table, Weather, draw_scenario
-from phasetree.studies.chaos.timescales import Pace
+from phasetree.studies.chaos.storms import StormDrawer, Table, draw_scenario
+from phasetree.studies.chaos.timescales import Timescales
 from phasetree.studies.chaos.trial import Verdict, judge
-from phasetree.views.text.summary import span
 
 MAX_STORMS = 10_000_000
 MAX_AGENTS = 2000
@@ -46,8 +44,8 @@ class Failure:
 
 
 @dataclass
-class ChaosResult:
-    """What `chaos --json` prints. `print(result)` gives it in words."""
+class Campaign:
+    """What `chaos --json` prints."""
 
     seed: int
     passed: bool = True
@@ -61,32 +59,6 @@ class ChaosResult:
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
-
-    def __str__(self) -> str:
-        return printable("\n".join([*self.notes, *self._lines()]))
-
-    def _lines(self) -> Iterator[str]:
-        sizes = " to ".join(map(str, dict.fromkeys(self.agents or ())))
-        storms = f"{self.storms:,} storm{'s' * (self.storms != 1)}"
-        work = f"{self.faults:,} faults, {sizes} agents, {self.agent_ticks:,} agent ticks"
-        if self.passed:
-            yield f"Passed: {storms} ({work}). No cycle at any tick, and all converged."
-        else:
-            yield f"FAILED: {len(self.failures):,} of {storms} ({work})."
-        if self.settling:
-            median, most = span(self.settling["median"]), span(self.settling["max"])
-            yield f"From the last fault's end to rest: {median} (median), {most} at most."
-        for failure in self.failures:
-            if failure.file or len(self.failures) == 1:
-                yield f"Storm {failure.storm}, at {failure.time:.4g} s: {failure.reason}"
-            if failure.file:
-                faults = f"{failure.faults} fault{'s' * (failure.faults != 1)}"
-                yield (
-                    f"  Shrunk to {faults} on {failure.agents} agents."
-                    if failure.faults
-                    else f"  It needs no fault at all, on {failure.agents} agents."
-                )
-                yield f"  Replay it: phasetree run {shlex.quote(failure.file)} --engine virtual"
 
 
 @dataclass(frozen=True)
@@ -107,7 +79,7 @@ class Storms:
             calm = resolve(read_scenario(draw_scenario(*self.agents, seed, draws), self.changes))
         else:
             calm = resolve(Scenario(**self.base | {"seed": seed}))
-        faults = Weather(calm, _usable(self.kinds, calm), draws).faults()
+        faults = StormDrawer(calm, _usable(self.kinds, calm), draws).faults()
         return calm.scenario.to_dict() | {"fault": faults}
 
     def run(self, number: int) -> tuple[Verdict, int, int]:
@@ -116,27 +88,22 @@ class Storms:
         return judge(resolved, self.patience), len(resolved.faults), len(resolved.network)
 
 
-def chaos(
-    scenario: Source | None = None,
-    storms: int = 100,
+def run_storms(
+    scenario: Source | None,
+    storms: int,
     *,
-    seed: int | None = None,
-    agents: tuple[int, int] | None = None,
-    kinds: Sequence[str] | None = None,
-    patience: float | None = None,
-    keep_going: bool = False,
-    out: str | PathLike[str] = ".",
-    changes: Mapping[str, Any] | None = None,
-    workers: int | None = None,
-    cluster: str | None = None,
-    progress: Callable[[ChaosResult], object] | None = None,
-) -> ChaosResult:
-    """Run random fault storms on a scenario, in the virtual engine.
-
-    With no scenario, each storm draws a network of `agents` (fewest, most) and a stable gain. It
-    stops at the first failure unless `keep_going`. A failure is shrunk, and written to the folder
-    `out` as a scenario file. `patience` is the time, in seconds, that the phases get to settle.
-    """
+    seed: int | None,
+    agents: tuple[int, int] | None,
+    kinds: Sequence[str] | None,
+    patience: float | None,
+    keep_going: bool,
+    out: str | PathLike[str],
+    changes: Mapping[str, Any] | None,
+    workers: int | None,
+    cluster: str | None,
+    progress: Callable[[Campaign], object] | None,
+) -> Campaign:
+    """`phasetree.chaos` documents the arguments."""
     _check_options(storms, agents, kinds, patience, Path(out))
     notes: list[str] = []
     base = None
@@ -151,7 +118,7 @@ def chaos(
     seed = 1 if seed is None else seed
     plan = Storms(seed, base, agents or DRAWN_AGENTS, changes or {}, kinds or KINDS, patience)
     plan.keys(1)  # bad input is refused before any worker starts
-    result, settling = ChaosResult(seed, notes=notes), []
+    result, settling = Campaign(seed, notes=notes), []
     failed: list[tuple[int, Verdict, int, int]] = []
     with contextlib.closing(_in_order(plan, storms, workers, cluster)) as verdicts:
         for number, (verdict, faults, size) in enumerate(verdicts, 1):
@@ -176,7 +143,7 @@ def chaos(
 
 def replay(
     scenario: Source, changes: Mapping[str, Any] | None = None, patience: float | None = None
-) -> ChaosResult:
+) -> Campaign:
     """Hold a scenario's own faults to the checks of a storm."""
     _check_options(1, None, None, patience, Path())
     resolved = resolve(read_scenario(scenario, changes))
@@ -184,7 +151,7 @@ def replay(
     for number, fault in enumerate(resolved.scenario.fault, 1):
         if fault.until is None and fault.kind not in INSTANT_KINDS:
             raise InputError(f"fault {number} ({fault.kind}): needs `until`, as a storm must heal")
-    verdict, result = judge(resolved, patience), ChaosResult(resolved.scenario.seed)
+    verdict, result = judge(resolved, patience), Campaign(resolved.scenario.seed)
     sizes = len(resolved.faults), len(resolved.network)
     _count(result, verdict, *sizes)
     if verdict.failed is not None:
@@ -192,7 +159,7 @@ def replay(
     return result
 
 
-def _count(result: ChaosResult, verdict: Verdict, faults: int, agents: int) -> None:
+def _count(result: Campaign, verdict: Verdict, faults: int, agents: int) -> None:
     result.passed &= verdict.failed is None
     result.storms += 1
     result.faults += faults
@@ -224,7 +191,7 @@ def _calm(resolved: Resolved) -> Table:
 
 
 def _usable(kinds: Sequence[str], resolved: Resolved) -> list[str]:
-    """The kinds that this scenario can take. Raises InputError if it cannot weather a storm."""
+    """The kinds that this scenario can take. Raises InputError if it cannot take a storm."""
     network, coupling = resolved.network, resolved.coupling
     if not network.links:
         raise InputError("network: has no link, so there is nothing for a storm to break")
@@ -269,17 +236,17 @@ def _write(plan: Storms, number: int, verdict: Verdict, out: Path) -> Failure:
     """Shrink the storm, and save it with an [expect] that it fails."""
     keys, verdict = shrink(plan.keys(number), verdict, plan.patience)
     resolved = resolve(Scenario(**keys))
-    pace, expect = Pace.of(resolved), dict[str, Any]()
+    scales, expect = Timescales.of(resolved), dict[str, Any]()
     if resolved.network.mode != "all":
         expect["no_cycle"] = True
     if verdict.failed == "tree":
-        expect["repair"] = verdict.healed + pace.election
+        expect["repair"] = verdict.healed + scales.election
     if verdict.failed == "phases":
         expect["spread"] = verdict.allowed_spread or resolved.scenario.tolerance
         expect["after"] = round(0.9 * verdict.time, 6)
     ending = {
         "description": f"Storm {number} of seed {plan.seed}: {verdict.reason.splitlines()[0]}",
-        "duration": min(math.ceil((verdict.time + pace.timeout) * 10) / 10, MAX_SECONDS),
+        "duration": min(math.ceil((verdict.time + scales.timeout) * 10) / 10, MAX_SECONDS),
         "expect": expect,
     }
     text = Scenario(**keys | ending).to_toml()

@@ -14,7 +14,7 @@ from agents.sigma import build_sigma
 from phasetree.analysis.spread import Floats
 from phasetree.scenario.resolved import Resolved
 from phasetree.scenario.shapes import Edge
-from phasetree.studies.chaos.timescales import Pace
+from phasetree.studies.chaos.timescales import Timescales
 from phasetree.theory import stability, statics
 from phasetree.theory.trees import hang, is_forest, parts, pointing_down
 
@@ -57,7 +57,7 @@ class Rest:
     def spread(self) -> float:
         return math.pi if self.phases is None else statics.spread(self.phases, self._part)
 
-    def patience(self, pace: Pace) -> float:
+    def patience(self, scales: Timescales) -> float:
         """Seconds in which any phases should come within the tolerance of their rest."""
         coupling, tolerance = self._resolved.coupling, self._resolved.scenario.tolerance
         slope = min(self._sigma(size) / size for size in (min(tolerance, 1.0), 1.0, 2.0))
@@ -65,10 +65,10 @@ class Rest:
         tree = pointing_down(self._rooted)
         least = statics.least_eigenvalue(self._agents, tree, coupling.reference)
         # A high gain is no quicker than the messages are.
-        rate = min(gain, 0.5 / pace.round_trip) * min(least, 1.0)
+        rate = min(gain, 0.5 / scales.round_trip) * min(least, 1.0)
         folds = max(1.0, math.log(math.pi * self._agents / tolerance))
-        fitting = 0 if coupling.shared_clock else CLOCK_FIT_TICKS * pace.tick
-        return min(MARGIN * folds / rate + fitting, MOST_TICKS * pace.tick)
+        fitting = 0 if coupling.shared_clock else CLOCK_FIT_TICKS * scales.tick
+        return min(MARGIN * folds / rate + fitting, MOST_TICKS * scales.tick)
 
     def likely_cause(self) -> str:
         """Of phases that do not come to rest, if the scenario shows one."""

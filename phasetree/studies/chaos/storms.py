@@ -10,7 +10,7 @@ from typing import Any
 from phasetree.scenario.forest import Forest
 from phasetree.scenario.resolved import Resolved
 from phasetree.scenario.shapes import Edge, Shape, shape_links
-from phasetree.studies.chaos.timescales import Pace
+from phasetree.studies.chaos.timescales import Timescales
 from phasetree.theory.stability import round_trip_ticks, safe_gain
 
 Table = dict[str, Any]
@@ -32,32 +32,35 @@ def _short(value: float) -> float:
     return float(f"{value:.3g}")
 
 
-class Weather:
+class StormDrawer:
     """The faults of one storm on one scenario."""
 
     def __init__(self, resolved: Resolved, kinds: list[str], draws: random.Random) -> None:
         self._network = resolved.network
-        self._pace = Pace.of(resolved)
+        self._scales = Timescales.of(resolved)
         self._kinds = kinds
         self._draws = draws
 
     def faults(self) -> list[Table]:
-        draws, pace = self._draws, self._pace
-        wave = pace.timeout + 2 * pace.depth * pace.round_trip
+        draws, scales = self._draws, self._scales
+        wave = scales.timeout + 2 * scales.depth * scales.round_trip
         at, tables = draws.uniform(0, 2 * wave), []
         for _ in range(draws.randint(2, min(6 + len(self._network), MOST_FAULTS))):
             (kind,) = draws.choices(self._kinds, [WEIGHTS[kind] for kind in self._kinds])
             table = {"kind": kind, **self._particulars(kind), "at": round(at, 9)}
             if kind not in ("join", "phase"):
                 # Most races are between an end and the timeout that its start set off.
+                margin = min(scales.round_trip, scales.timeout / 2)
                 lasts = draws.choice((
-                    _log_uniform(draws, pace.tick / 2, 3 * wave),
-                    pace.timeout + draws.uniform(-1, 2) * min(pace.round_trip, pace.timeout / 2),
-                    draws.uniform(pace.timeout, 3 * wave),
+                    _log_uniform(draws, scales.tick / 2, 3 * wave),
+                    scales.timeout + draws.uniform(-1, 2) * margin,
+                    draws.uniform(scales.timeout, 3 * wave),
                 ))  # fmt: skip
                 table["until"] = round(at + _short(lasts), 9)
             tables.append(table)
-            at += _short(draws.choice((0, pace.round_trip, pace.timeout, wave)) * draws.random())
+            at += _short(
+                draws.choice((0, scales.round_trip, scales.timeout, wave)) * draws.random()
+            )
         return tables
 
     def _particulars(self, kind: str) -> Table:
@@ -80,7 +83,7 @@ class Weather:
         if kind in ("phase", "frequency"):
             table["step"] = _short(draws.uniform(-math.pi, math.pi))
         elif kind == "clock":
-            table["offset"] = _short(draws.uniform(-2, 2) * self._pace.timeout)
+            table["offset"] = _short(draws.uniform(-2, 2) * self._scales.timeout)
             table["drift"] = _short(draws.uniform(-1e-3, 1e-3))
         return table
 
@@ -100,8 +103,8 @@ class Weather:
         return [network.names[a] for a in sorted(near[: self._draws.randint(1, len(near))])]
 
     def _impairments(self) -> Table:
-        draws, pace = self._draws, self._pace
-        delay = _short(_log_uniform(draws, pace.tick, 2 * pace.timeout))
+        draws, scales = self._draws, self._scales
+        delay = _short(_log_uniform(draws, scales.tick, 2 * scales.timeout))
         distribution = draws.choice(("uniform", "normal", "pareto"))
         choices: list[Table] = [
             {"delay": delay},
@@ -111,7 +114,7 @@ class Weather:
             {"loss": _short(draws.uniform(0.1, 0.7)), "burst": draws.randint(3, 30)},
             {"duplicate": _short(draws.random())},
             {"corrupt": _short(draws.random())},
-            {"rate": max(8, _short(draws.uniform(200, 800) / pace.tick)), "limit": 5},
+            {"rate": max(8, _short(draws.uniform(200, 800) / scales.tick)), "limit": 5},
         ]
         first, second = draws.choices(choices, k=2)
         return first | second

@@ -6,7 +6,7 @@ from phasetree.scenario.resolved import Resolved
 
 
 @dataclass(frozen=True)
-class Pace:
+class Timescales:
     """In seconds, for the slowest link."""
 
     tick: float
@@ -15,7 +15,7 @@ class Pace:
     depth: int  # of a breadth-first tree: half the diameter or more
 
     @classmethod
-    def of(cls, resolved: Resolved) -> "Pace":
+    def of(cls, resolved: Resolved) -> "Timescales":
         links, network = resolved.links, resolved.network
         tick_ns = resolved.ticks.period_ns
         timeouts_ns = [links.timeout_ns(*d) for a, b in network.links for d in ((a, b), (b, a))]

@@ -23,7 +23,7 @@ from phasetree.scenario.resolved import Resolved
 from phasetree.scenario.shapes import Edge
 from phasetree.scenario.values import MAX_SECONDS
 from phasetree.studies.chaos.equilibrium import Rest
-from phasetree.studies.chaos.timescales import Pace
+from phasetree.studies.chaos.timescales import Timescales
 
 Check = Literal["cycle", "range", "step", "crash", "tree", "phases"]
 
@@ -58,7 +58,7 @@ class _Trial:
         endless = resolved.scenario.model_copy(update={"duration": MAX_SECONDS})
         self._resolved = resolved
         self._patience = patience
-        self._pace = Pace.of(resolved)
+        self._scales = Timescales.of(resolved)
         self._simulation = Simulation(make_plan(replace(resolved, scenario=endless)))
         ends_ns = [f.at_ns if f.until_ns == NEVER_NS else f.until_ns for f in resolved.faults]
         self._healed_ns = max(ends_ns, default=0)
@@ -86,21 +86,23 @@ class _Trial:
 
     def _converge(self) -> int:
         """Returns since when the phases have been at rest."""
-        pace, tolerance = self._pace, self._resolved.scenario.tolerance
-        tree_by_ns = self._healed_ns + to_ns(pace.election)
+        scales, tolerance = self._scales, self._resolved.scenario.tolerance
+        tree_by_ns = self._healed_ns + to_ns(scales.election)
         edges: list[Edge] | None = None
         rest_by_ns, since_ns, distance = NEVER_NS, None, math.inf
         for now_ns in self._looks():
-            standing = self._edges() if now_ns > self._moved_ns + to_ns(pace.timeout) else None
+            standing = self._edges() if now_ns > self._moved_ns + to_ns(scales.timeout) else None
             if standing is None or standing != edges:
-                if now_ns > tree_by_ns + to_ns(pace.timeout) + _TICKS_PER_LOOK * to_ns(pace.tick):
+                if now_ns > tree_by_ns + to_ns(scales.timeout) + _TICKS_PER_LOOK * to_ns(
+                    scales.tick
+                ):
                     raise _FailedError("tree", self._no_tree(now_ns))
                 edges, since_ns, self._rest = standing, None, None
             if edges is None:
                 continue
             if self._rest is None:
                 self._rest = Rest(self._resolved, edges)
-                patience = self._rest.patience(pace) if self._patience is None else self._patience
+                patience = self._rest.patience(scales) if self._patience is None else self._patience
                 rest_by_ns = now_ns + to_ns(patience)
             nodes = self._simulation.nodes
             distance = self._rest.distance([nodes[a].agent.theta for a in range(len(nodes))])
@@ -111,7 +113,9 @@ class _Trial:
             elif since_ns is None:
                 since_ns = now_ns
             # Passing through is not resting, and a slow swing takes long to come round.
-            elif now_ns - since_ns >= max(to_ns(2 * pace.timeout), (now_ns - self._moved_ns) // 10):
+            elif now_ns - since_ns >= max(
+                to_ns(2 * scales.timeout), (now_ns - self._moved_ns) // 10
+            ):
                 return since_ns
         raise _FailedError("phases", self._no_rest(distance))
 
@@ -180,7 +184,7 @@ class _Trial:
 
     def _no_tree(self, now_ns: int) -> str:
         after = f"{(now_ns - self._healed_ns) / 1e9:.3g} s after the last fault ended"
-        if now_ns - self._moved_ns <= to_ns(self._pace.election / 2):
+        if now_ns - self._moved_ns <= to_ns(self._scales.election / 2):
             return f"the tree is still changing {after}. Is the timeout too short for the links?"
         return f"no tree spans each connected part {after}"
 

@@ -1,28 +1,21 @@
 """One scenario on several engines, over the same tree, draws and gain, and how far they differ."""
 
-import json
 import tempfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
-from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from agents.runtime.journal import FOLDER
 from phasetree.analysis.differences import Difference, Traces, differences
 from phasetree.analysis.findings import check_after
-from phasetree.api import runs as api
-from phasetree.api.result import Run
 from phasetree.engines import NAMES, engine_named
 from phasetree.engines.experiment import Experiment
 from phasetree.errors import InputError
 from phasetree.recording import folder as folders
-from phasetree.recording.source import Source, read_scenario
 from phasetree.scenario.model import Scenario
 from phasetree.scenario.resolve import resolve
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from phasetree.studies.single import Recorded, run_once
 
 ENGINES = ("ideal", "virtual", "live")
 FORMAT = 1
@@ -31,10 +24,8 @@ _SUFFIXES = (".json", ".png", ".pdf")
 
 
 @dataclass(frozen=True)
-class Comparison:
-    """`print(comparison)` gives it in words."""
-
-    runs: dict[str, Run]  # by engine
+class EngineComparison:
+    recorded: dict[str, Recorded]  # by engine
     after: float
     differences: list[Difference]  # for each pair of engines
     notes: list[str]
@@ -42,49 +33,30 @@ class Comparison:
 
     def to_dict(self) -> dict[str, Any]:
         """What `phasetree compare --json` prints."""
-        network = next(iter(self.runs.values())).recording.resolved.network
+        network = next(iter(self.recorded.values())).recording.resolved.network
         return {
             "format": FORMAT,
             "agents": len(network),
             "tree": network.named(network.tree),
             "after": self.after,
-            "engines": {engine: dict(run.summary) for engine, run in self.runs.items()},
+            "engines": {engine: dict(run.summary) for engine, run in self.recorded.items()},
             "differences": [asdict(difference) for difference in self.differences],
             "notes": self.notes,
         }
 
-    def figure(self) -> "Figure":
-        """Each engine's spread, and each pair's differences, over time."""
-        from phasetree.views.plots.differences import draw
 
-        return draw(self.traces, self.after)
-
-    def __str__(self) -> str:
-        from phasetree.views.text.compare import in_words
-
-        return "\n".join(in_words(self))
-
-
-def compare(
-    scenario: Source,
-    engines: Sequence[str] = ENGINES,
-    out: str | PathLike[str] | None = None,
-    *,
-    changes: Mapping[str, Any] | None = None,
-    after: float = 0.0,
-    overwrite: bool = False,
-    progress: Callable[[str], object] | None = None,
-) -> Comparison:
-    """Run a scenario on each of two or three engines, and measure how far they differ.
-
-    Differences count from `after` seconds on. `out` gets a recording for each engine, and
-    comparison.json, .png and .pdf. `progress` is told each engine's name as it starts.
-    """
+def compare_engines(
+    scenario: Scenario,
+    engines: Sequence[str],
+    folder: Path | None,
+    after: float,
+    overwrite: bool,
+    progress: Callable[[str], object] | None,
+) -> EngineComparison:
     engines = _checked(engines)
     notes: list[str] = []
-    shared = over_one_tree(read_scenario(scenario, changes), notes)
+    shared = over_one_tree(scenario, notes)
     check_after(after, shared.duration)
-    folder = None if out is None else Path(out)
     resolved = resolve(shared)
     for engine in engines:  # whatever one refuses is refused before any runs
         experiment = Experiment(resolved, engine, folder or Path(tempfile.gettempdir()))
@@ -95,12 +67,9 @@ def compare(
     for engine in engines:
         if progress:
             progress(engine)
-        runs[engine] = api.run(shared, engine, folder / engine if folder else None)
+        runs[engine] = run_once(resolved, engine, folder / engine if folder else None)
     found, traces = differences({engine: run.recording for engine, run in runs.items()}, after)
-    comparison = Comparison(runs, float(after), found, list(dict.fromkeys(notes)), traces)
-    if folder:
-        _write(comparison, folder)
-    return comparison
+    return EngineComparison(runs, float(after), found, list(dict.fromkeys(notes)), traces)
 
 
 def over_one_tree(scenario: Scenario, notes: list[str]) -> Scenario:
@@ -152,16 +121,5 @@ def _claim(folder: Path, overwrite: bool) -> None:
             (path / FOLDER).rmdir()
             if not any(path.iterdir()):
                 path.rmdir()
-    except OSError as error:
-        raise InputError(f"cannot write in {folder}: {error.strerror}") from None
-
-
-def _write(comparison: Comparison, folder: Path) -> None:
-    from phasetree.views.plots.style import save
-
-    try:
-        text = json.dumps(comparison.to_dict(), indent=2, allow_nan=False)
-        (folder / f"{STEM}.json").write_text(text + "\n", encoding="utf-8")
-        save(comparison.figure(), folder / STEM)
     except OSError as error:
         raise InputError(f"cannot write in {folder}: {error.strerror}") from None

@@ -1,17 +1,14 @@
 """The design of one scenario: each figure of `phasetree design`, and how far it holds."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from phasetree.errors import InputError
-from phasetree.recording.source import Source, read_scenario
 from phasetree.scenario.plant_limits import omega_range
 from phasetree.scenario.problem import survey
-from phasetree.scenario.resolve import resolve
 from phasetree.scenario.resolved import Resolved
 from phasetree.theory import gains, stability, statics, tree_search
 from phasetree.theory.prediction import Prediction
@@ -26,11 +23,11 @@ Name = int | str
 
 
 @dataclass(frozen=True)
-class Design:
+class DesignResult:
     """Gains are values of `coupling.kappa`, angles are in rad and times in seconds.
 
     A figure is None where it does not exist, or has no bound. `basis` says of each whether it is
-    "exact", a "guarantee" or an "estimate". `str(design)` says it all in words.
+    "exact", a "guarantee" or an "estimate".
     """
 
     agents: int
@@ -73,27 +70,10 @@ class Design:
         """What `--json` prints."""
         return {"version": FORMAT_VERSION, **asdict(self)}
 
-    def __str__(self) -> str:
-        from phasetree.views.text.design import in_words  # which itself needs this class
 
-        return in_words(self)
-
-
-def design(
-    scenario: Source,
-    *,
-    error: float | None = None,
-    time: float | None = None,
-    best: str = "hold",
-    changes: Mapping[str, Any] | None = None,
-) -> Design:
-    """Which gain and tree suit a scenario, and what to expect of its own. Nothing is run.
-
-    `error` (rad) and `time` (s) are a wish to find a gain for. With neither, the wish is the
-    scenario's [expect], or else its tolerance within its duration. `best` says what the best tree
-    is best for: "hold" or "margin". `changes` sets keys, as in `{"links.delay": "5ms"}`.
-    """
-    resolved = resolve(read_scenario(scenario, changes))
+def find_design(
+    resolved: Resolved, error: float | None, time: float | None, best: str
+) -> DesignResult:
     wish = _wish(resolved, error, time)
     if best not in ("hold", "margin"):
         raise InputError(f'best: must be "hold" or "margin", not {best!r}')
@@ -109,7 +89,7 @@ def design(
     least, paper, time_paper, mu = _paper_figures(now, omega_range(resolved))
     wanted = gains.gain_for(now, wish)
     spread = now.error(kappa)
-    return Design(
+    return DesignResult(
         agents=problem.agents,
         links=len(problem.links),
         tree=resolved.network.mode,

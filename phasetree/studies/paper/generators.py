@@ -12,12 +12,12 @@ import numpy as np
 
 from phasetree.analysis.findings import EXACT
 from phasetree.analysis.spread import Floats, centred
+from phasetree.strings import figure
 from phasetree.studies.paper.cases import AGENTS, DURATION_S, KAPPA, SETTLED_S, TREES, Case, Family
 from phasetree.studies.paper.claims import Claim, Statement
 from phasetree.studies.paper.theorems import at_the_bound, finite_time_claim, trial_of
 from phasetree.theory.solver.solver import solve
 from phasetree.theory.solver.system import Accuracy, System
-from phasetree.views.text.analyse import figure
 
 CLOSE = math.pi / 2
 STRENGTHS = (1.0, 3.0, 10.0, 30.0)  # times the paper's physical gains

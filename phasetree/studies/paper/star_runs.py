@@ -10,14 +10,15 @@ import numpy as np
 from phasetree.analysis.differences import differences
 from phasetree.analysis.measures import measure
 from phasetree.analysis.spread import Floats, centred
-from phasetree.api import runs as api
-from phasetree.engines.workers import cores
+from phasetree.engines.cores import cores
 from phasetree.errors import RunError
 from phasetree.recording.reader import Recording
+from phasetree.scenario.resolve import resolve
+from phasetree.strings import figure
 from phasetree.studies.paper.cases import AGENTS, DURATION_S, SETTLED_S, SIGMAS, Case
 from phasetree.studies.paper.claims import Claim, Statement
 from phasetree.studies.paper.generators import CLOSE, Spread, judge_spreads
-from phasetree.views.text.analyse import figure
+from phasetree.studies.single import Recorded, run_once
 
 FOLLOWS_WITHIN = 0.05  # rad
 FOLLOWS = Statement("Emulation", "Agents that exchange messages follow the paper's equations.")
@@ -49,8 +50,9 @@ def place(folder: Path, case: Case, engine: str) -> Path:
 
 
 def record(folder: Path, case: Case, engine: str, slowdown: float = 1.0) -> None:
-    scenario = case.scenario().changed({"slowdown": slowdown})
-    if not api.run(scenario, engine, place(folder, case, engine), overwrite=True).complete:
+    resolved = resolve(case.scenario().changed({"slowdown": slowdown}))
+    run = run_once(resolved, engine, place(folder, case, engine), overwrite=True)
+    if not run.summary["complete"]:
         raise RunError(f"the case {case.name} was stopped before its end")
 
 
@@ -74,7 +76,7 @@ def slowdown_for(case: Case) -> float:
     slowdown = max(math.ceil(2 * busy), 1 if case.sigma == "none" else _LEAST_SLOWDOWN)
     for _ in range(_TRIALS):
         changes = {"slowdown": slowdown, "duration": _TRIAL_WALL_S / slowdown}
-        if api.run(scenario, "live", changes=changes).summary["late_ticks"] <= _FEW_LATE:
+        if run_once(resolve(scenario.changed(changes)), "live").summary["late_ticks"] <= _FEW_LATE:
             break
         slowdown *= 2
     return slowdown
@@ -99,10 +101,10 @@ def engine_claims(folder: Path, cases: Sequence[Case], engine: str) -> Iterator[
         # Generators that are out of sync amplify any difference, so those runs are not compared.
         if trajectory(folder, case, "ideal").settled_spread.largest >= CLOSE:
             continue
-        runs = {name: api.load(place(folder, case, name)) for name in ("ideal", engine)}
+        runs = {name: Recorded(Recording(place(folder, case, name))) for name in ("ideal", engine)}
         (found,), _ = differences({name: run.recording for name, run in runs.items()}, SETTLED_S)
         largest = found.mismatch.largest if found.mismatch else math.nan
-        scenario = runs[engine].scenario
+        scenario = runs[engine].recording.scenario
         measured = f"mismatches differ by {figure(largest, 'rad')} at {scenario.rate:g} ticks/s"
         if engine == "live":
             late = runs[engine].summary["late_ticks"]

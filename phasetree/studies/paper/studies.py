@@ -8,12 +8,12 @@ import numpy as np
 from phasetree.analysis.findings import EXACT
 from phasetree.analysis.measures import squared_distance
 from phasetree.analysis.spread import Floats, spread_of
+from phasetree.strings import figure
 from phasetree.studies.paper.cases import DELTA
 from phasetree.studies.paper.claims import Claim, Statement
 from phasetree.studies.paper.theorems import TIGHT, TRIALS, arrival, random_trials
 from phasetree.theory.solver.solver import solve
 from phasetree.theory.solver.system import Accuracy, Block, System
-from phasetree.views.text.analyse import figure
 
 THEOREM_1 = Statement("Theorems 1, 2", "A larger κ brings the phases as close as is wanted.")
 CYCLE = Statement("Section 5.2", "A cycle can stay out of sync for ever, and a tree cannot.")

@@ -15,6 +15,7 @@ from phasetree.analysis.statistics import Streak
 from phasetree.engines.ideal import system_of
 from phasetree.scenario.model import Scenario
 from phasetree.scenario.resolve import resolve
+from phasetree.strings import figure
 from phasetree.studies.paper.cases import DELTA
 from phasetree.studies.paper.claims import Claim, Statement
 from phasetree.theory.curve import fit_curve
@@ -22,7 +23,6 @@ from phasetree.theory.property_one import check_sigma
 from phasetree.theory.solver.arrays import EDGE_JUMP, WRAP
 from phasetree.theory.solver.solver import solve
 from phasetree.theory.solver.system import Accuracy, Block, System
-from phasetree.views.text.analyse import figure
 
 TRIALS = 24
 ADMISSIBLE = ("ramp", "sign", "sine_plus", "saturated")

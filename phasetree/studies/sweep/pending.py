@@ -20,7 +20,7 @@ class Line:
     awaited: int = 0
 
 
-class Agenda:
+class Pending:
     """An iterator over the points to run, which may have more after it has run dry."""
 
     def __init__(self, plan: SweepPlan, known: Mapping[str, Row]) -> None:

@@ -10,7 +10,6 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from phasetree.api.result import Run
 from phasetree.engines import engine_named
 from phasetree.engines.experiment import Experiment
 from phasetree.errors import InputError
@@ -24,7 +23,7 @@ from phasetree.studies.sweep.search import SHORT_KEYS, Search
 MAX_KEYS = 16
 POINTS_TRIED = 8
 
-Measure = Callable[[Run], Mapping[str, Any]]
+Measure = Callable[[Any], Mapping[str, Any]]  # of the public `Run`
 Setting = tuple[Value, ...]  # a value for each key
 
 

@@ -1,12 +1,10 @@
 """One run of a sweep, boiled down to a row. Its recording is not kept."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from phasetree.analysis.spread import Connectivity
-from phasetree.api import runs as api
-from phasetree.api.result import Run
 from phasetree.errors import InputError, RunError
 from phasetree.scenario.model import Scenario
 from phasetree.scenario.problem import survey
@@ -14,11 +12,12 @@ from phasetree.scenario.resolve import resolve
 from phasetree.scenario.resolved import Resolved
 from phasetree.scenario.section import suggest
 from phasetree.scenario.values import shown
+from phasetree.studies.single import Recorded, run_once
 from phasetree.studies.sweep.base import Base
-from phasetree.studies.sweep.plan import Measure
 from phasetree.theory.prediction import Prediction
 
 Row = dict[str, Any]
+Columns = Callable[[Recorded], Mapping[str, Any]]
 
 TAIL = 0.1  # the share of a run over which `tail_spread` is taken
 # The columns that follow the keys, and their types.
@@ -45,13 +44,13 @@ COLUMNS: dict[str, type] = {
 def run_point(
     base: Base,
     engine: str,
-    measure: Measure | None,
+    measure: Columns | None,
     job: Mapping[str, Any] | Scenario,
     cluster: str | None = None,
 ) -> Row:
     """`job` is the changes to the base, or else the whole scenario."""
     resolved = resolve(job if isinstance(job, Scenario) else base.changed(job))
-    run = api.run_resolved(resolved, engine, cluster=cluster)
+    run = run_once(resolved, engine, cluster=cluster)
     summary = run.summary
     if not summary["complete"]:
         raise RunError(f"the run is incomplete: {summary['reason'] or summary['outcome']}")
@@ -70,7 +69,7 @@ def run_point(
     return row | (_own_columns(measure(run)) if measure else {})
 
 
-def _tail_spread(run: Run) -> float:
+def _tail_spread(run: Recorded) -> float:
     resolved = run.recording.resolved
     connectivity = Connectivity(resolved, run.recording.engine)
     since_ns, worst = (1 - TAIL) * resolved.duration_ns, run.summary["final_spread"] or 0.0

@@ -15,12 +15,11 @@ from typing import IO, Any, Self
 
 from coordinator.log import printable
 from phasetree.errors import InputError, RunError
-from phasetree.output import format_of
+from phasetree.output import PLOT_FORMATS, format_of
 from phasetree.studies.sweep.base import fingerprint
 from phasetree.studies.sweep.plan import SweepPlan
 from phasetree.studies.sweep.point import Row
 from phasetree.version import __version__
-from phasetree.views.plots.files import FORMATS as PLOT_FORMATS
 
 FORMAT = 1
 TABLE_FORMATS = ("csv", "parquet")

@@ -1,1 +1,5 @@
 """A run as tables for other tools: CSV, Parquet and MATLAB files. See docs/export.md."""
+
+from typing import Literal
+
+TableName = Literal["samples", "events", "links", "measures"]

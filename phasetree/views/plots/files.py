@@ -10,13 +10,12 @@ import numpy as np
 
 from coordinator.log import printable
 from phasetree.analysis.spread import Floats
-from phasetree.output import format_of, replacing
+from phasetree.output import PLOT_FORMATS, format_of, replacing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-FORMATS = ("png", "svg", "pdf")
 SIZE_IN = (7.0, 4.2)
 DPI = 200
 LONGEST_LABEL = 40
@@ -51,7 +50,7 @@ def figure_file(path: Path, size_in: tuple[float, float] = SIZE_IN) -> Iterator[
     import matplotlib
     from matplotlib.figure import Figure
 
-    kind = format_of(path, FORMATS)
+    kind = format_of(path, PLOT_FORMATS)
     undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
     # Text stays text in an SVG, and journals refuse the Type 3 fonts that a PDF would get.
     settings: Any = {"svg.fonttype": "none", "pdf.fonttype": 42, "text.usetex": False,

@@ -7,7 +7,7 @@ from typing import Any
 import tomli_w
 
 from phasetree.scenario.resolved import Resolved
-from phasetree.views.text.summary import span
+from phasetree.strings import span
 
 LONGEST_FILE = 150_000  # characters
 ITEMS_OF_A_LONG_LIST = 12

@@ -5,29 +5,21 @@ import os
 from collections.abc import Iterator, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from coordinator.log import printable
 from phasetree.errors import InputError
 from phasetree.recording.reader import Recording
+from phasetree.strings import span
 from phasetree.views.report import pages
 from phasetree.views.report.contents import Portrait
 from phasetree.views.report.settings import differences
-from phasetree.views.text.summary import span
-
-if TYPE_CHECKING:
-    from phasetree.api.result import Run
 
 REPORT_FILE = "report.html"
 MOST_RUNS = 12
 
 
-def report(*runs: "Run | str | PathLike[str]", out: str | PathLike[str] | None = None) -> Path:
-    """Write one HTML file that works offline, and return its path.
-
-    Each of `runs` is a `Run` or a run's folder. Several are laid over each other. With no `out`,
-    the file is report.html in the first one's folder.
-    """
+def write_report(runs: Sequence[object], out: str | PathLike[str] | None = None) -> Path:
+    """Each of `runs` is a run's folder, or has one as its `path`."""
     if not 1 <= len(runs) <= MOST_RUNS:
         raise InputError(f"a report takes 1 to {MOST_RUNS} runs, not {len(runs)}")
     folders = [_folder(run) for run in runs]

@@ -5,18 +5,11 @@ from dataclasses import astuple
 
 from rich.cells import cell_len
 
-from phasetree.analysis.findings import Findings
+from phasetree.analysis.findings import Analysis
+from phasetree.strings import figure
 
 MOST_ROWS = 12
 _COURSE = ("first", "last", "least", "mean", "greatest")
-
-
-def figure(value: float | None, unit: str = "") -> str:
-    """Three figures, or a dash for no value."""
-    if value is None:
-        return "-"
-    text = f"{value:,.0f}" if 999.5 <= abs(value) < 1e9 else f"{value + 0.0:.3g}"
-    return f"{text} {unit}".rstrip()
 
 
 def table(rows: Sequence[Sequence[str]]) -> list[str]:
@@ -30,7 +23,7 @@ def table(rows: Sequence[Sequence[str]]) -> list[str]:
     return lines
 
 
-def in_words(found: Findings) -> Iterator[str]:
+def in_words(found: Analysis) -> Iterator[str]:
     cut = "" if found.complete else " The run is incomplete."
     agents = f"{len(found.agents):,} agent{'s' * (len(found.agents) != 1)}"
     yield f"{agents}, {found.engine} engine, {found.duration:g} s.{cut}"
@@ -50,7 +43,7 @@ def in_words(found: Findings) -> Iterator[str]:
     yield from ["", *_jumps(found), "", *_theorem(found)]
 
 
-def _edges(found: Findings) -> Iterator[str]:
+def _edges(found: Analysis) -> Iterator[str]:
     worst = sorted(found.edges, key=lambda edge: -(edge.error.greatest or 0.0))[:MOST_ROWS]
     rows = [
         (" - ".join(each.edge), *map(figure, astuple(each.error)), f"{each.jumps:,}")
@@ -62,7 +55,7 @@ def _edges(found: Findings) -> Iterator[str]:
         yield f"and {len(found.edges) - MOST_ROWS:,} more edges, none with a greater error"
 
 
-def _frequencies(found: Findings) -> Iterator[str]:
+def _frequencies(found: Analysis) -> Iterator[str]:
     shown, half = found.agents, MOST_ROWS // 2
     if len(shown) > MOST_ROWS:
         by_speed = sorted(shown, key=lambda agent: agent.frequency.mean or 0.0)
@@ -77,7 +70,7 @@ def _frequencies(found: Findings) -> Iterator[str]:
         yield f"and {len(found.agents) - MOST_ROWS:,} more agents, between the slowest and fastest"
 
 
-def _jumps(found: Findings) -> list[str]:
+def _jumps(found: Analysis) -> list[str]:
     kinds = (
         ("Wraps", found.wraps, found.bounds.wrap_dwell),
         ("Edge jumps", found.edge_jumps, found.bounds.edge_dwell),
@@ -89,7 +82,7 @@ def _jumps(found: Findings) -> list[str]:
     return table([("Jumps", "count", "mean dwell (s)", "least (s)", "ideal bound (s)"), *rows])
 
 
-def _theorem(found: Findings) -> Iterator[str]:
+def _theorem(found: Analysis) -> Iterator[str]:
     bounds = found.bounds
     constants = {
         "κ": bounds.kappa,

@@ -1,18 +1,16 @@
 """A comparison between engines, in words."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from phasetree.analysis.differences import Gap
-from phasetree.views.text.analyse import figure, table
+from phasetree.strings import figure
+from phasetree.studies.compare.engines import EngineComparison
+from phasetree.views.text.analyse import table
 
-if TYPE_CHECKING:
-    from phasetree.studies.compare.engines import Comparison
 
-
-def in_words(comparison: "Comparison") -> Iterator[str]:
+def in_words(comparison: EngineComparison) -> Iterator[str]:
     rows = [("Engine", "final spread (rad)", "in sync from (s)", "edge jumps", "late ticks")]
-    for engine, run in comparison.runs.items():
+    for engine, run in comparison.recorded.items():
         summary = run.summary
         rows.append(
             (
@@ -32,7 +30,7 @@ def in_words(comparison: "Comparison") -> Iterator[str]:
         yield _gap("An agent's phase", "agent", difference.phase)
         yield _gap("The spread", "", difference.spread)
     notes = list(comparison.notes)
-    live = comparison.runs.get("live")
+    live = comparison.recorded.get("live")
     if live and (slowdown := live.summary.get("suggested_slowdown")):
         notes.append(
             "The live agents fell behind, so part of the difference is this machine's. "

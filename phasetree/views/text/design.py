@@ -4,7 +4,7 @@ import json
 import textwrap
 
 from phasetree.strings import counted
-from phasetree.studies.design.answer import Design, Name
+from phasetree.studies.design.answer import DesignResult, Name
 
 _WIDTH = 96
 _TREES = {"elected": "an elected tree", "fixed": "a fixed tree", "all": "coupled over every link"}
@@ -12,7 +12,7 @@ _TREES = {"elected": "an elected tree", "fixed": "a fixed tree", "all": "coupled
 Row = tuple[str, str, str, str]  # what, its value, its key in `basis`, and what it means
 
 
-def in_words(design: Design) -> str:
+def in_words(design: DesignResult) -> str:
     law = "the compensated law" if design.compensate else f"σ = {design.sigma}"
     blocks = [
         f"{counted(design.agents, 'agent')}, {counted(design.links, 'link')}, "
@@ -43,7 +43,7 @@ def _wrapped(text: str, first: str = "", rest: str = "") -> str:
     return textwrap.fill(text, _WIDTH, initial_indent=first, subsequent_indent=rest)
 
 
-def _table(title: str, rows: list[Row], design: Design) -> str:
+def _table(title: str, rows: list[Row], design: DesignResult) -> str:
     lines = [
         _wrapped(meaning, f"  {what:<16}{value:>13}  {design.basis.get(key, ''):<11}", " " * 44)
         for what, value, key, meaning in rows
@@ -51,7 +51,7 @@ def _table(title: str, rows: list[Row], design: Design) -> str:
     return "\n".join([f"{title}:", *lines])
 
 
-def _paper_rows(design: Design) -> list[Row]:
+def _paper_rows(design: DesignResult) -> list[Row]:
     within = f" within {_figure(design.time_paper, ' s')}" if design.time_paper else ""
     return [
         ("λ", _figure(design.lambda_min), "lambda_min", "how well the tree is connected"),
@@ -60,7 +60,7 @@ def _paper_rows(design: Design) -> list[Row]:
     ]
 
 
-def _latency_rows(design: Design) -> list[Row]:
+def _latency_rows(design: DesignResult) -> list[Row]:
     at, rows = f"at κ = {design.kappa:g}", []
     if design.kappa_limit is not None:
         verdict = "is below it" if design.stable else "is PAST it: the network is unstable"
@@ -105,7 +105,7 @@ def _latency_rows(design: Design) -> list[Row]:
     ]
 
 
-def _wish(design: Design) -> str:
+def _wish(design: DesignResult) -> str:
     wish = f"a spread of {design.wanted_error:g} rad"
     if design.wanted_time is not None:
         wish += f" within {design.wanted_time:g} s"
@@ -126,7 +126,7 @@ def _wish(design: Design) -> str:
     return "\n".join([*lines, "What would help:", *(f"  - {each}" for each in design.remedies)])
 
 
-def _best_tree(design: Design) -> str:
+def _best_tree(design: DesignResult) -> str:
     goal = "the hold gain" if design.best_for == "hold" else "the delay margin"
     if design.best_is_exhaustive:
         title = f"The best tree for {goal} (exact: of all the network's trees)"

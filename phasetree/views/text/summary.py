@@ -5,16 +5,10 @@ from typing import Any
 
 from coordinator import ledger
 from coordinator.log import printable
-from phasetree.views.text.hosts import host_lines
+from phasetree.engines.cluster.status import host_lines
+from phasetree.strings import span
 
 MOST_FAULTS_TOLD = 12
-
-
-def span(seconds: float) -> str:
-    """A length of time, in the unit that suits it."""
-    if seconds >= 1 or seconds == 0:
-        return f"{seconds:.3g} s" if seconds < 100 else f"{seconds:,.0f} s"
-    return f"{seconds * 1e3:.3g} ms" if seconds >= 1e-4 else f"{seconds * 1e6:.3g} µs"
 
 
 def in_words(summary: Mapping[str, Any]) -> list[str]:

@@ -1,17 +1,14 @@
 """What `check` reports of a scenario, a network file or a trace: for a program, and in words."""
 
 import math
-import re
 from collections.abc import Mapping
-from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 from agents.timebase import SECOND_NS
 from phasetree.errors import InputError
-from phasetree.formats import Trace, detect
-from phasetree.formats.text import decode, naming, read_bytes
+from phasetree.formats import Trace
 from phasetree.recording.source import read_scenario
-from phasetree.scenario.model import Scenario, with_changes
+from phasetree.scenario.bare_file import kind_of, scenario_around, with_set_hint
 from phasetree.scenario.network import Network, resolve_network
 from phasetree.scenario.read import locate
 from phasetree.scenario.resolve import resolve
@@ -21,29 +18,10 @@ from phasetree.scenario.traces import resolve_trace
 from phasetree.scenario.warnings import warnings
 from phasetree.strings import counted, listed
 
-_NETWORK_TABLE = re.compile(
-    r"^[ \t]*+(?:\[[ \t]*+network[ \t]*+\]|network[ \t]*+[.=])", re.I | re.M
-)
-_PAIR = {"edges": [[0, 1]]}
-
 
 class Contents(NamedTuple):
     facts: dict[str, Any]
     lines: list[str]
-
-
-def kind_of(path: Path) -> Literal["scenario", "network", "trace"]:
-    """What a file is, by its content. A pipe can be read only once, so it is a scenario."""
-    if path.suffix.lower() == ".toml" or not path.is_file():
-        return "scenario"
-    with naming(path):
-        data = read_bytes(path)
-    try:
-        if _NETWORK_TABLE.search(decode(data[:65_536], None, [])):
-            return "scenario"
-    except InputError:
-        pass  # not text
-    return "trace" if detect.is_trace(data) else "network"
 
 
 def contents_of(source: str, changes: Mapping[str, Any]) -> Contents:
@@ -72,23 +50,6 @@ def contents_of(source: str, changes: Mapping[str, Any]) -> Contents:
     return Contents(
         facts | {"notes": notes}, lines + _electrical(network) + _bullets("Notes", notes)
     )
-
-
-def scenario_around(path: Path, kind: str, changes: Mapping[str, Any]) -> Scenario:
-    """The least scenario that reads a file."""
-    keys: dict[str, Any] = {"network": {"file": path}}
-    if kind == "trace":
-        keys = {"network": _PAIR, "links": {"trace": {"file": path}}}
-    return Scenario(**with_changes(keys, changes))
-
-
-def with_set_hint(error: InputError, kind: str) -> InputError:
-    """With no scenario to hold it, the key that a message names goes on the command line."""
-    message = str(error).removeprefix("trace: ").removeprefix("links.trace: ")
-    if not (key := re.search(r"[Ss]et `(\w+)(?: = ([^`]+))?`", message)):
-        return InputError(message)
-    table = "links.trace" if kind == "trace" else "network"
-    return InputError(f"{message}\nHere, that is: --set '{table}.{key[1]}={key[2] or '…'}'")
 
 
 def _of_network(network: Network) -> Contents:

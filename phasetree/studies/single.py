@@ -1,0 +1,54 @@
+"""One run with its summary: the step that every study repeats."""
+
+import shutil
+import tempfile
+import weakref
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from phasetree.analysis.summary import summarize
+from phasetree.engines.experiment import Experiment, failure, keep_summary
+from phasetree.recording.reader import Recording
+from phasetree.scenario.resolved import Resolved
+
+
+class _TemporaryFolder:
+    def __init__(self) -> None:
+        self.path = Path(tempfile.mkdtemp(prefix="phasetree-run-"))
+        self.removal = weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
+
+
+@dataclass
+class Recorded:
+    recording: Recording
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        return summarize(self.recording)
+
+
+def run_once(
+    resolved: Resolved,
+    engine: str,
+    out: str | PathLike[str] | None = None,
+    *,
+    overwrite: bool = False,
+    cluster: str | None = None,
+) -> Recorded:
+    """With no `out`, the folder is temporary, and lasts as long as the recording object."""
+    experiment = Experiment(
+        resolved, engine, Path(tempfile.gettempdir() if out is None else out), cluster
+    )
+    temporary = _TemporaryFolder() if out is None else None
+    folder = temporary.path if temporary else Path(out or ".")
+    if error := failure(experiment.record(folder, overwrite), folder):
+        if temporary and isinstance(error, RuntimeError):
+            temporary.removal.detach()  # the message points there
+        raise error
+    recorded = Recorded(Recording(folder, temporary))
+    if temporary is None:
+        keep_summary(folder, recorded.summary)
+    return recorded
