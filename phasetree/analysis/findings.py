@@ -11,7 +11,7 @@ from coordinator import ledger
 from phasetree.analysis.bounds import Bounds, bounds_of
 from phasetree.analysis.jumps import JumpCounter, Jumps
 from phasetree.analysis.measures import measure
-from phasetree.analysis.statistics import Course, Courses, Streak
+from phasetree.analysis.statistics import RunningStatistics, Statistics, Streak
 from phasetree.errors import InputError
 from phasetree.recording.reader import Recording
 from phasetree.scenario.shapes import Edge
@@ -23,15 +23,15 @@ _WHOLE = ("lyapunov", "distance", "order", "spread", "largest_error")
 @dataclass(frozen=True)
 class EdgeFindings:
     edge: tuple[str, str]  # far end, owner
-    mismatch: Course
-    error: Course
+    mismatch: Statistics
+    error: Statistics
     jumps: int
 
 
 @dataclass(frozen=True)
 class AgentFindings:
     agent: str
-    frequency: Course
+    frequency: Statistics
     wraps: int
 
 
@@ -46,11 +46,11 @@ class Analysis:
     tolerance: float
     sync_time: float | None
     exact_sync_time: float | None
-    lyapunov: Course
-    distance: Course
-    order: Course
-    spread: Course
-    largest_error: Course
+    lyapunov: Statistics
+    distance: Statistics
+    order: Statistics
+    spread: Statistics
+    largest_error: Statistics
     wraps: Jumps
     edge_jumps: Jumps
     bounds: Bounds
@@ -73,7 +73,12 @@ def analyse_recording(recording: Recording, after: float = 0.0) -> Analysis:
     resolved = recording.resolved
     check_after(after, resolved.scenario.duration)
     names, tolerance = resolved.network.names, resolved.scenario.tolerance
-    whole, frequencies, mismatches, errors = Courses(), Courses(), Courses(), Courses()
+    whole, frequencies, mismatches, errors = (
+        RunningStatistics(),
+        RunningStatistics(),
+        RunningStatistics(),
+        RunningStatistics(),
+    )
     wraps, edge_jumps = JumpCounter("wrap"), JumpCounter("edge_jump")
     synced, exact = Streak(), Streak()
     column: dict[Edge, int] = {}
@@ -99,21 +104,21 @@ def analyse_recording(recording: Recording, after: float = 0.0) -> Analysis:
         tolerance=tolerance,
         sync_time=synced.since,
         exact_sync_time=exact.since,
-        **{name: whole.course(index) for index, name in enumerate(_WHOLE)},
+        **{name: whole.statistics(index) for index, name in enumerate(_WHOLE)},
         wraps=wraps.result(),
         edge_jumps=edge_jumps.result(),
         bounds=bounds_of(resolved, recording.engine),
         edges=[
             EdgeFindings(
                 (names[a], names[b]),
-                mismatches.course(i),
-                errors.course(i),
+                mismatches.statistics(i),
+                errors.statistics(i),
                 edge_jumps.counts[a, b],
             )
             for (a, b), i in column.items()
         ],
         agents=[
-            AgentFindings(name, frequencies.course(i), wraps.counts[NOBODY, i])
+            AgentFindings(name, frequencies.statistics(i), wraps.counts[NOBODY, i])
             for i, name in enumerate(names)
         ],
     )

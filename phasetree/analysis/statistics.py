@@ -10,7 +10,7 @@ from phasetree.analysis.spread import Floats
 
 
 @dataclass(frozen=True)
-class Course:
+class Statistics:
     """The first and last value of the whole run. The rest is of the samples that count."""
 
     first: float | None
@@ -20,7 +20,7 @@ class Course:
     greatest: float | None
 
 
-class Courses:
+class RunningStatistics:
     """Of many quantities side by side. More can join as the run goes."""
 
     def __init__(self) -> None:
@@ -44,12 +44,12 @@ class Courses:
             np.nan_to_num(count) + known[counted].sum(axis=0),
         )
 
-    def course(self, column: int) -> Course:
+    def statistics(self, column: int) -> Statistics:
         if column >= self._rows.shape[1]:
-            return Course(None, None, None, None, None)
+            return Statistics(None, None, None, None, None)
         first, last, least, greatest, total, count = self._rows[:, column].tolist()
         figures = (first, last, least, total / count if count else math.nan, greatest)
-        return Course(*(figure if math.isfinite(figure) else None for figure in figures))
+        return Statistics(*(figure if math.isfinite(figure) else None for figure in figures))
 
 
 class Streak:

@@ -40,7 +40,7 @@ def command(
     from agents.timebase import to_ns
     from coordinator.log import printable
     from phasetree.cli.common import scenario_from
-    from phasetree.cli.spout import Spout
+    from phasetree.cli.line_writer import LineWriter
     from phasetree.errors import InputError, RunError
     from phasetree.scenario.device import device_of, read_device
     from phasetree.scenario.resolve import resolve
@@ -62,7 +62,7 @@ def command(
     config = device.config(None if duration is None else _seconds(duration, "--duration"))
     every_ns, spec = to_ns(_seconds(every, "--every")), device.transport_spec()
     check_broker(spec)
-    out, err = Spout(sys.stdout), Spout(sys.stderr)
+    out, err = LineWriter(sys.stdout), LineWriter(sys.stderr)
     try:
         with contextlib.closing(Standalone(config, _incarnation(state), spec, complain)) as agent:
             agent.run(every_ns, tell)

@@ -21,7 +21,7 @@ import phasetree
 from agents import wire
 from agents.runtime.transports import keys, tcp
 from phasetree.analysis.spread import spread_of
-from phasetree.cli.spout import Spout
+from phasetree.cli.line_writer import LineWriter
 from phasetree.scenario.device import read_device
 
 ROOT = Path(__file__).parents[2]
@@ -113,7 +113,7 @@ def test_two_standing_agents_meet_in_any_order_and_after_a_restart(tmp_path):
 def test_a_reader_that_stalls_loses_lines_and_holds_nobody_up():
     readable, writable = os.pipe()
     with open(readable, "rb") as reader, open(writable, "w") as stream:  # noqa: PTH123
-        spout = Spout(stream)
+        spout = LineWriter(stream)
         for number in range(20_000):  # many times what the pipe holds
             spout.put(f"{number:099}")
         numbers = []

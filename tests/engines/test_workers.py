@@ -18,7 +18,7 @@ from phasetree.errors import InputError, RunError
 # It has no guard for __main__. Each task leaves its process id and a temporary file, then waits.
 SCRIPT = """
 import os, pathlib, tempfile, threading
-from phasetree.workers import parallel_map
+from phasetree.engines.workers import parallel_map
 
 def hang(item):
     tempfile.mkdtemp()

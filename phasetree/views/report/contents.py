@@ -24,7 +24,7 @@ from phasetree.views.report.verdict import verdict
 STRETCHES = 2000
 
 
-class Portrait:
+class RunContents:
     """Its attributes are for report.html, and `data` is for the page's scripts."""
 
     def __init__(self, recording: Recording, name: str, share: float) -> None:
@@ -58,7 +58,7 @@ class Portrait:
         record = links.LinkRecord(resolved, end_ns)
         conditions = Conditions(resolved, self.engine, dict(enumerate(resolved.faults)))
         conditions.on_change = record.change
-        moments = replay.Film(network, conditions, samples, share)
+        moments = replay.Replay(network, conditions, samples, share)
         lateness = Lateness(
             len(network), end_ns * (self.engine == "live"), resolved.scenario.slowdown
         )
@@ -88,7 +88,7 @@ class Portrait:
         self.latest = (network.title(agent), percent) if percent else None
         self._stage(moments)
 
-    def _stage(self, moments: replay.Film) -> None:
+    def _stage(self, moments: replay.Replay) -> None:
         """A network too large to draw loses its idle links, or else all but its first agents."""
         network = self._resolved.network
         self.agents_drawn = count = min(len(network), MOST_AGENTS_DRAWN)

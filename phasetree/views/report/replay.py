@@ -27,7 +27,7 @@ def packed(frames: Sequence[Frame]) -> dict[str, Any]:
     }
 
 
-class Film:
+class Replay:
     def __init__(
         self, network: Network, conditions: Conditions, samples: int, share: float
     ) -> None:

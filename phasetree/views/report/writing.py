@@ -11,7 +11,7 @@ from phasetree.errors import InputError
 from phasetree.recording.reader import Recording
 from phasetree.strings import span
 from phasetree.views.report import pages
-from phasetree.views.report.contents import Portrait
+from phasetree.views.report.contents import RunContents
 from phasetree.views.report.settings import differences
 
 REPORT_FILE = "report.html"
@@ -67,7 +67,7 @@ def _target(path: Path) -> Path:
 def _page(recordings: Sequence[Recording]) -> bytes:
     names = _names([recording.path for recording in recordings])
     runs = [
-        Portrait(recording, name, 1 / len(recordings))
+        RunContents(recording, name, 1 / len(recordings))
         for recording, name in zip(recordings, names, strict=True)
     ]
     data = {"runs": [run.data for run in runs]}

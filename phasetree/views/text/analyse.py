@@ -29,14 +29,14 @@ def in_words(found: Analysis) -> Iterator[str]:
     yield f"{agents}, {found.engine} engine, {found.duration:g} s.{cut}"
     if found.after:
         yield f"Least, mean and greatest are from t = {found.after:g} s on."
-    courses = {
+    measures = {
         "V": found.lyapunov,
         "Distance to sync (rad)": found.distance,
         "Order parameter": found.order,
         "Spread (rad)": found.spread,
         "Largest edge error (rad)": found.largest_error,
     }
-    rows = [(name, *map(figure, astuple(course))) for name, course in courses.items()]
+    rows = [(name, *map(figure, astuple(values))) for name, values in measures.items()]
     yield from ["", *table([("", *_COURSE), *rows])]
     yield from _edges(found)
     yield from _frequencies(found)

@@ -1,7 +1,7 @@
 """The live page's web server, on loopback and on a thread of its own.
 
     GET /                the page
-    GET /news?after=N    what happened after issue N, as soon as anything has
+    GET /news?after=N    what happened after update N, as soon as anything has
     POST /actions        one action, as JSON
 
 Every request must carry the token, and name this server as its Host, which defeats DNS rebinding.
@@ -22,7 +22,7 @@ from aiohttp.typedefs import Handler
 
 from phasetree.errors import InputError, PhasetreeError
 from phasetree.views.watch.actions import Actions
-from phasetree.views.watch.updates import News
+from phasetree.views.watch.updates import Updates
 
 HOST = "127.0.0.1"
 LONGEST_WAIT_S = 10.0
@@ -50,8 +50,10 @@ def listen(port: int) -> socket.socket:
 class Server:
     """It serves from when it is made until it is closed."""
 
-    def __init__(self, listener: socket.socket, page: bytes, news: News, actions: Actions) -> None:
-        self._page, self._news, self._actions = page, news, actions
+    def __init__(
+        self, listener: socket.socket, page: bytes, updates: Updates, actions: Actions
+    ) -> None:
+        self._page, self._updates, self._actions = page, updates, actions
         self._token = secrets.token_urlsafe(24)
         self.url = f"http://{HOST}:{listener.getsockname()[1]}/?token={self._token}"
         self.watched = threading.Event()  # set once a page has asked for news
@@ -140,11 +142,11 @@ class Server:
         self._waiting += 1
         try:
             with contextlib.suppress(TimeoutError):
-                if self._news.number <= after:
+                if self._updates.number <= after:
                     await asyncio.wait_for(self._fresh.wait(), LONGEST_WAIT_S)
         finally:
             self._waiting -= 1
-        news = self._news.since(after)
+        news = self._updates.since(after)
         self._answered_s = -WATCHING_S if news["ended"] else time.monotonic()
         return web.json_response(news)
 

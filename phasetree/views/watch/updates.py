@@ -41,7 +41,7 @@ class _Issue(NamedTuple):
     spread: list[tuple[float, float]]
 
 
-class News:
+class Updates:
     def __init__(self, feed: Feed) -> None:
         self._feed = feed
         self._network = network = feed.resolved.network

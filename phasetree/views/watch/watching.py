@@ -22,7 +22,7 @@ from phasetree.views.report.scene import MOST_AGENTS_DRAWN, MOST_LINKS_DRAWN, sc
 from phasetree.views.report.verdict import verdict
 from phasetree.views.watch.actions import Actions
 from phasetree.views.watch.server import Server, listen
-from phasetree.views.watch.updates import News
+from phasetree.views.watch.updates import Updates
 
 BROWSER_PATIENCE_S = 10
 SHORT_RUN_S = 60  # by the wall clock
@@ -44,7 +44,7 @@ class Watch:
                 f"and this network has {len(network):,} and {len(network.links):,}"
             )
         self._feed = feed
-        self._news = News(feed)
+        self._updates = Updates(feed)
         self._listener = listen(port)
         self._server: Server | None = None
 
@@ -52,10 +52,12 @@ class Watch:
         """Start serving the page of the run that is to go into `folder`. Returns its address."""
         resolved = self._feed.resolved
         actions = Actions(folder, resolved.network)
-        self._server = server = Server(self._listener, _page(resolved, folder), self._news, actions)
+        self._server = server = Server(
+            self._listener, _page(resolved, folder), self._updates, actions
+        )
 
         def pass_on(block: Block, spread: Floats) -> None:
-            self._news.see(block, spread)
+            self._updates.see(block, spread)
             server.announce()
 
         self._feed.watchers.append(pass_on)
@@ -75,7 +77,7 @@ class Watch:
 
     def close(self, summary: Mapping[str, Any] | None = None) -> None:
         if self._server is not None:
-            self._news.end(verdict(summary) if summary else None)
+            self._updates.end(verdict(summary) if summary else None)
             self._server.announce()
             self._server.close()
         self._listener.close()

@@ -11,7 +11,7 @@ MOST_WAITING = 1000
 LAST_WAIT_S = 1.0
 
 
-class Spout:
+class LineWriter:
     """When too many lines are waiting, the oldest is dropped."""
 
     def __init__(self, stream: TextIO) -> None:
