@@ -74,7 +74,8 @@ def peak_mb():
 def read_once(path):
     import openpyxl  # noqa: F401
 
-    from phasetree.formats import detect, matpower, read_network, read_trace  # noqa: F401
+    from phasetree.formats import detect, read_network, read_trace  # noqa: F401
+    from phasetree.formats.grids import matpower  # noqa: F401
 
     memory, start = peak_mb(), time.process_time()
     (read_trace if path.suffix == ".trace" else read_network)(path)

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Literal
 
 from phasetree.errors import InputError
+from phasetree.formats.latency.trace import Trace
 from phasetree.formats.network import NetworkFile
 from phasetree.formats.text import naming, read_bytes
-from phasetree.formats.trace import Trace
 
 __all__ = ["NetworkFile", "Trace", "read_network", "read_trace"]
 
@@ -31,7 +31,8 @@ def read_network(
     `nodes` is a table with a row for each node. The other options settle what a table leaves
     open: `columns` gives the two ends of a link, by name or counted from 1.
     """
-    from phasetree.formats import detect, node_table
+    from phasetree.formats import detect
+    from phasetree.formats.networks import node_table
 
     if columns is not None and len(columns) != 2:
         raise InputError("`columns` must name two columns: the ends of a link")

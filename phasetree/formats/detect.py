@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from typing import Literal
 
 from phasetree.errors import InputError
-from phasetree.formats import cells, delay_table, edge_columns, edge_list, matrix, node_table, ping
-from phasetree.formats.cells import Table
+from phasetree.formats.latency import delay_table, ping
+from phasetree.formats.latency.trace import Trace
 from phasetree.formats.network import NetworkFile
+from phasetree.formats.networks import edge_columns, edge_list, matrix, node_table
+from phasetree.formats.tables import cells
+from phasetree.formats.tables.cells import Table
 from phasetree.formats.text import decode
-from phasetree.formats.trace import Trace
 
 ZIP = b"PK\x03\x04"
 _NPY = b"\x93NUMPY"
@@ -52,7 +54,7 @@ def network_in(data: bytes, suffix: str = "", options: Options | None = None) ->
     options = options or Options()
     notes: list[str] = []
     if data.startswith(ZIP):
-        from phasetree.formats.workbook import Workbook
+        from phasetree.formats.tables.workbook import Workbook
 
         book = Workbook(data)
         network = _from_table(book.main(options.sheet, notes), options, notes)
@@ -60,7 +62,7 @@ def network_in(data: bytes, suffix: str = "", options: Options | None = None) ->
             node_table.add_to(network, nodes)
         return network
     if data.startswith(_NPY):
-        from phasetree.formats import npy
+        from phasetree.formats.networks import npy
 
         values = npy.array(data)
         rows, columns = values.shape
@@ -72,19 +74,19 @@ def network_in(data: bytes, suffix: str = "", options: Options | None = None) ->
     head = text[:200_000]
     match next((name for name, sign in _SIGNS.items() if sign.search(head)), suffix):
         case "graphml" | "xml":
-            from phasetree.formats import graphml
+            from phasetree.formats.networks import graphml
 
             return graphml.parse(text, notes)
         case "json":
-            from phasetree.formats import node_link
+            from phasetree.formats.networks import node_link
 
             return node_link.parse(text, notes)
         case "gml":
-            from phasetree.formats import gml
+            from phasetree.formats.networks import gml
 
             return gml.parse(text, notes)
         case "m":
-            from phasetree.formats import matpower
+            from phasetree.formats.grids import matpower
 
             return matpower.parse(text, notes)
         case "other":
@@ -110,7 +112,7 @@ def text_in(data: bytes, encoding: str | None, notes: list[str]) -> str:
 def table_in(data: bytes, encoding: str | None, sheet: str | None, notes: list[str]) -> Table:
     """The table in a workbook or in text."""
     if data.startswith(ZIP):
-        from phasetree.formats.workbook import Workbook
+        from phasetree.formats.tables.workbook import Workbook
 
         return Workbook(data).main(sheet, notes)
     return cells.split(text_in(data, encoding, notes), notes)

@@ -17,7 +17,8 @@ from phasetree.formats.quantities import is_missing, number
 from phasetree.strings import clean, counted, folded, listed, quoted
 
 if TYPE_CHECKING:
-    from phasetree.formats.grid import Case
+    import numpy as np
+    from numpy.typing import NDArray
 
 Value = str | float
 Place = tuple[float, float]
@@ -63,6 +64,14 @@ class Attributes:
         for name, value in values.items():
             if value != "" and self.columns.setdefault(name, {}).setdefault(index, value) != value:
                 self.disputed.add(name)
+
+
+@dataclass
+class Case:
+    """A grid case's tables, with only the branches in service, and reasons to distrust them."""
+
+    tables: dict[str, NDArray[np.float64]]
+    doubts: list[str]
 
 
 @dataclass

@@ -13,7 +13,8 @@ from pydantic import Field, Tag
 from agents.plant import Grid, Swing
 from phasetree import formats
 from phasetree.errors import InputError
-from phasetree.formats import attributes, grid
+from phasetree.formats.grids import grid
+from phasetree.formats.networks import attributes
 from phasetree.scenario.network import Network
 from phasetree.scenario.per_agent import (
     LARGEST,

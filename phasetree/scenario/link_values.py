@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal
 from pydantic import Tag
 
 from phasetree.errors import InputError
-from phasetree.formats import attributes
-from phasetree.formats.distance import fibre_delays
+from phasetree.formats.networks import attributes
+from phasetree.formats.networks.distance import fibre_delays
 from phasetree.scenario.network import Network
 from phasetree.scenario.section import Section, by_form
 from phasetree.scenario.values import MAX_SECONDS, Seconds, Share

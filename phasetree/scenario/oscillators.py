@@ -11,7 +11,7 @@ from agents.expression import Expression, ExpressionError
 from agents.jumps import wrap
 from agents.plant import OMEGA_VARIABLES
 from phasetree.errors import InputError
-from phasetree.formats import grid
+from phasetree.formats.grids import grid
 from phasetree.scenario.functions import FromPython, PythonFunction, is_function
 from phasetree.scenario.generators import GeneratorKeys, Phase, resolve_generators
 from phasetree.scenario.network import Network

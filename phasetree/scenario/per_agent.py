@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self, TypeVar
 from pydantic import BeforeValidator, Field, Tag, WithJsonSchema, model_validator
 
 from phasetree.errors import InputError
-from phasetree.formats import attributes
+from phasetree.formats.networks import attributes
 from phasetree.scenario.network import Network
 from phasetree.scenario.section import Section, by_form
 from phasetree.scenario.values import Number, read_angle, read_speed

@@ -16,7 +16,7 @@ import tomli_w
 
 from agents.timebase import SECOND_NS
 from phasetree.errors import InputError
-from phasetree.formats import attributes
+from phasetree.formats.networks import attributes
 from phasetree.scenario.bare_file import kind_of, with_set_hint
 from phasetree.scenario.model import Scenario, with_changes
 from phasetree.scenario.network import Network

@@ -17,7 +17,7 @@ from agents.timebase import to_ns
 from phasetree import formats
 from phasetree.errors import InputError
 from phasetree.formats import limits
-from phasetree.formats.trace import LONGEST_RTT_S, Trace
+from phasetree.formats.latency.trace import LONGEST_RTT_S, Trace
 from phasetree.scenario.section import Section, by_form
 from phasetree.scenario.values import MAX_SECONDS, Column, FilePath, Seconds
 

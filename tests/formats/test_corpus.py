@@ -8,8 +8,9 @@ from pathlib import Path
 import pytest
 
 from phasetree.errors import InputError
-from phasetree.formats import detect, grid, read_network, read_trace
-from phasetree.formats.distance import fibre_delays
+from phasetree.formats import detect, read_network, read_trace
+from phasetree.formats.grids import grid
+from phasetree.formats.networks.distance import fibre_delays
 
 CORPUS = Path(os.environ.get("PHASETREE_CORPUS", ""))
 AVAILABLE = "PHASETREE_CORPUS" in os.environ

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from phasetree.formats import grid
+from phasetree.formats.grids import grid
 
 PAGE = (Path(__file__).parents[2] / "docs/formats.md").read_text(encoding="utf-8")
 

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from agents import expression, wire
 from phasetree.formats import detect
-from phasetree.formats.attributes import edge_values
-from phasetree.formats.matlab_values import Workspace
+from phasetree.formats.grids.matlab_values import Workspace
+from phasetree.formats.networks.attributes import edge_values
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=50)
 words = st.text("abXYé東Ж019.&'", min_size=1, max_size=5).map("n{}".format)

@@ -14,15 +14,6 @@ with atheris.instrument_imports(include=["agents", "phasetree"]):
     import fuzz_targets
 
     # The readers that load on demand.
-    from phasetree.formats import (  # noqa: F401
-        code_pages,
-        gml,
-        graphml,
-        matpower,
-        node_link,
-        npy,
-        workbook,
-    )
 
 
 def main():

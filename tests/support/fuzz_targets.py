@@ -16,7 +16,9 @@ import openpyxl
 
 from agents import expression, wire
 from phasetree.errors import InputError
-from phasetree.formats import attributes, detect, distance, grid, node_table, text
+from phasetree.formats import detect, text
+from phasetree.formats.grids import grid
+from phasetree.formats.networks import attributes, distance, node_table
 from phasetree.scenario.model import Scenario
 from phasetree.scenario.read import parse_scenario
 from phasetree.scenario.resolve import resolve

@@ -78,7 +78,7 @@ def _of_network(network: Network) -> Contents:
 def _electrical(network: Network) -> list[str]:
     if network.source is None or network.source.case is None or network.source.case.doubts:
         return []
-    from phasetree.formats import grid
+    from phasetree.formats.grids import grid
 
     try:
         found = grid.reduce(network.source.case)

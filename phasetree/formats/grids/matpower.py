@@ -3,10 +3,11 @@
 import numpy as np
 
 from phasetree.errors import InputError
-from phasetree.formats import case_script, limits
-from phasetree.formats.grid import BRANCH_STATUS, BUS_TYPE, ISOLATED, Case
-from phasetree.formats.matlab_values import Matrix
-from phasetree.formats.network import Builder, NetworkFile, too_many_links
+from phasetree.formats import limits
+from phasetree.formats.grids import case_script
+from phasetree.formats.grids.grid import BRANCH_STATUS, BUS_TYPE, ISOLATED
+from phasetree.formats.grids.matlab_values import Matrix
+from phasetree.formats.network import Builder, Case, NetworkFile, too_many_links
 from phasetree.strings import counted
 
 

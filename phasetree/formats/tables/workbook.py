@@ -13,8 +13,8 @@ from typing import Any
 
 from phasetree.errors import InputError
 from phasetree.formats import limits
-from phasetree.formats.cells import Table
 from phasetree.formats.network import as_text
+from phasetree.formats.tables.cells import Table
 from phasetree.strings import folded, listed, quoted
 
 _LINK_SHEETS = ("edges", "links", "edgelist", "branches", "lines", "adjacency", "matrix")

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from phasetree.formats import limits
-from phasetree.formats.cells import lines_of
-from phasetree.formats.trace import LONGEST_RTT_S, Trace, too_many_probes
+from phasetree.formats.latency.trace import LONGEST_RTT_S, Trace, too_many_probes
+from phasetree.formats.tables.cells import lines_of
 from phasetree.strings import counted
 
 _STAMP = re.compile(

@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from phasetree.errors import InputError
 from phasetree.formats import limits
-from phasetree.formats.cells import Row, Table
 from phasetree.formats.network import Builder, NetworkFile, Value, too_many_links
 from phasetree.formats.quantities import is_missing, number, quantity
+from phasetree.formats.tables.cells import Row, Table
 from phasetree.strings import clean, counted, quoted
 
 if TYPE_CHECKING:
-    from phasetree.formats.matlab_values import Matrix
+    import numpy as np
+    from numpy.typing import NDArray
 
 _WORDS = {"true": 1.0, "yes": 1.0, "x": 1.0, "false": 0.0, "no": 0.0}
 _WORDS |= {"inf": 0.0, "infinity": 0.0, "∞": 0.0}
@@ -171,7 +172,7 @@ def from_table(table: Table, shape: Shape, notes: list[str]) -> NetworkFile:
     return network
 
 
-def from_array(values: Matrix, notes: list[str]) -> NetworkFile:
+def from_array(values: NDArray[np.float64], notes: list[str]) -> NetworkFile:
     linked = (values != 0) & (values < math.inf) & (values > -math.inf)
     if linked.sum() > 2 * limits.LINKS:
         raise too_many_links()

@@ -9,7 +9,7 @@ import pytest
 
 from phasetree.errors import InputError
 from phasetree.formats import limits
-from phasetree.formats.attributes import edge_values, node_values
+from phasetree.formats.networks.attributes import edge_values, node_values
 
 NUMBERED = [
     "1 2\n1 3\n3 4\n",

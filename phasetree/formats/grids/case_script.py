@@ -11,8 +11,8 @@ import numpy as np
 
 from phasetree.errors import InputError
 from phasetree.formats import limits
-from phasetree.formats.matlab_source import STRING, Statement, statements
-from phasetree.formats.matlab_values import Matrix, Unknown, Workspace, scalar
+from phasetree.formats.grids.matlab_source import STRING, Statement, statements
+from phasetree.formats.grids.matlab_values import Matrix, Unknown, Workspace, scalar
 from phasetree.formats.network import too_deep
 from phasetree.strings import quoted
 

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from phasetree.errors import InputError
-from phasetree.formats.cells import Row, Table
 from phasetree.formats.quantities import is_missing, quantity
+from phasetree.formats.tables.cells import Row, Table
 from phasetree.strings import clean, folded, listed, quoted
 
 # Each pair of words, in any wrapping: "From Bus" and "To Bus", "source_id" and "target_id".

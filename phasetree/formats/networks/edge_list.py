@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 from phasetree.errors import InputError
 from phasetree.formats import limits
-from phasetree.formats.cells import Row, Table
-from phasetree.formats.edge_columns import column_at, find_ends, find_header, named_ends
 from phasetree.formats.network import Builder, NetworkFile, Value, too_many_links
+from phasetree.formats.networks.edge_columns import column_at, find_ends, find_header, named_ends
 from phasetree.formats.quantities import number, quantity
+from phasetree.formats.tables.cells import Row, Table
 from phasetree.strings import clean, counted, listed, quoted
 
 _WHOLE = re.compile(r"-?[0-9]{1,18}")

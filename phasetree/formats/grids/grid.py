@@ -15,8 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from phasetree.errors import InputError
-from phasetree.formats.matlab_values import Matrix
-from phasetree.formats.network import component_of
+from phasetree.formats.network import Case, component_of
 from phasetree.strings import counted
 
 # Columns of MATPOWER's tables, counted from 0.
@@ -26,14 +25,6 @@ _R, _X, _TAP, _SHIFT, BRANCH_STATUS = 2, 3, 8, 9, 10
 _REGULATED, _REFERENCE, ISOLATED = 2, 3, 4
 
 _LARGEST = 1e12  # far above any real value, and low enough that no product overflows
-
-
-@dataclass
-class Case:
-    """A case's tables, with only the branches in service, and any reasons to distrust them."""
-
-    tables: dict[str, Matrix]
-    doubts: list[str]
 
 
 @dataclass

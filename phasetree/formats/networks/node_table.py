@@ -4,7 +4,6 @@ from collections import Counter
 
 from phasetree.errors import InputError
 from phasetree.formats import limits
-from phasetree.formats.cells import Table
 from phasetree.formats.network import (
     NetworkFile,
     checked_name,
@@ -12,6 +11,7 @@ from phasetree.formats.network import (
     labels_in,
     too_many_nodes,
 )
+from phasetree.formats.tables.cells import Table
 from phasetree.strings import clean, counted, folded, listed, quoted
 
 _IDS = ("id", "nodeid", "node", "agent", "bus", "busi", "vertex", "name")

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from phasetree.errors import InputError
 from phasetree.formats import limits
-from phasetree.formats.cells import Table
 from phasetree.formats.network import as_text
+from phasetree.formats.tables.cells import Table
 from phasetree.strings import quoted
 
 

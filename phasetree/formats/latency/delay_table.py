@@ -7,8 +7,8 @@ from itertools import pairwise
 
 from phasetree.errors import InputError
 from phasetree.formats import limits
-from phasetree.formats.cells import Row, Table
-from phasetree.formats.edge_columns import column_at, named_ends
+from phasetree.formats.latency.trace import LONGEST_RTT_S, Trace, too_many_probes
+from phasetree.formats.networks.edge_columns import column_at, named_ends
 from phasetree.formats.quantities import (
     SECONDS,
     is_missing,
@@ -19,7 +19,7 @@ from phasetree.formats.quantities import (
     unit_in,
     unit_named,
 )
-from phasetree.formats.trace import LONGEST_RTT_S, Trace, too_many_probes
+from phasetree.formats.tables.cells import Row, Table
 from phasetree.strings import counted, folded, listed, quoted
 
 _DELAY = re.compile(r"rtt|roundtrip|delay|laten[ctz]|^owd|oneway|^ping|responsetime|laufzeit")

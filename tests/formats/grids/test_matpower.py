@@ -6,8 +6,8 @@ import math
 import pytest
 
 from phasetree.errors import InputError
-from phasetree.formats import grid
-from phasetree.formats.matlab_values import Unknown, Workspace
+from phasetree.formats.grids import grid
+from phasetree.formats.grids.matlab_values import Unknown, Workspace
 
 CASE = """function mpc = tiny
 %{

@@ -8,8 +8,8 @@ import pytest
 
 from phasetree.errors import InputError
 from phasetree.formats import read_network
-from phasetree.formats.attributes import edge_values, node_values
-from phasetree.formats.distance import fibre_delays
+from phasetree.formats.networks.attributes import edge_values, node_values
+from phasetree.formats.networks.distance import fibre_delays
 
 ZOO_GML = """Creator "by hand"
 graph [

@@ -1,0 +1,1 @@
+"""Readers of power-grid cases, and their electrical arithmetic."""

@@ -1,0 +1,1 @@
+"""Readers of measured latency: logs of probes, and tables of delays."""

@@ -1,0 +1,1 @@
+"""Readers of networks: graph formats, edge lists and adjacency matrices."""
