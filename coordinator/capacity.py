@@ -9,13 +9,12 @@ from pathlib import Path
 
 import psutil
 
+from coordinator.open_files import link_ends, most_needed
 from coordinator.plan import Plan
 
 TASKS_PER_AGENT = 3  # the tick loop, and ZeroMQ's I/O and reaper threads
 BYTES_PER_AGENT = 3 * 2**20
 BYTES_PER_LINK_END = 60_000
-FILES_PER_AGENT = 16
-FILES_PER_LINK_END = 3  # a socket's mailbox, its connection, and the neighbour's connection
 SAMPLE_BYTES = 16
 REPORT_BYTES_PER_S = 700  # of a live agent, apart from its samples
 _ADVICE = "Use fewer (`network.agents`), or --engine virtual"
@@ -48,12 +47,11 @@ def shortage(plan: Plan) -> str | None:
     agents = len(plan.agents)
     ends = [link_ends(plan, index) for index in range(agents)]
     _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
-    files = FILES_PER_AGENT + FILES_PER_LINK_END * max(ends)
-    if most_files != resource.RLIM_INFINITY and files > most_files:
+    need = most_needed(plan, range(agents))
+    if most_files != resource.RLIM_INFINITY and need.files > most_files:
         return (
-            f"agent {plan.names[ends.index(max(ends))]} needs {files:,} file descriptors for its "
-            f"{max(ends):,} links, and the limit (ulimit -Hn) is {most_files:,}. Raise it, or use "
-            "a sparser `network` or --engine virtual"
+            f"{need}, and the limit (ulimit -Hn) is "
+            f"{most_files:,}. Raise it, or use a smaller or sparser `network` or --engine virtual"
         )
     memory = agents * BYTES_PER_AGENT + sum(ends) * BYTES_PER_LINK_END
     if memory > (free := psutil.virtual_memory().available):
@@ -62,14 +60,6 @@ def shortage(plan: Plan) -> str | None:
             f"{_size(free)} is free. {_ADVICE}"
         )
     return None
-
-
-def link_ends(plan: Plan, index: int) -> int:
-    """How many neighbours that agent talks to at the start."""
-    config = plan.agents[index]
-    if config.settings.elected:
-        return len(config.neighbours)
-    return len(config.place.owned) + len(config.place.owners)
 
 
 def _room_for_tasks() -> Iterator[tuple[int, str]]:

@@ -39,8 +39,8 @@ class Ending(NamedTuple):
     reason: str
 
 
-class Chief(NamedTuple):
-    """The process that leads a run: its module, and what that takes besides the plan."""
+class Program(NamedTuple):
+    """The launcher of a run: its module, and what that takes besides the plan."""
 
     module: str = "coordinator.launcher"
     arguments: tuple[Any, ...] = ()
@@ -62,16 +62,22 @@ class Tail:
 
 
 async def coordinate(
-    plan: Plan, folder: Path, listener: Listener, stop: threading.Event, chief: Chief | None = None
+    plan: Plan,
+    folder: Path,
+    listener: Listener,
+    stop: threading.Event,
+    program: Program | None = None,
 ) -> Ending:
     """Run the plan to its end, or until `stop` is set. No process is left behind."""
-    private, chief = private_folder(), chief or Chief()
+    private, program = private_folder(), program or Program()
     try:
         (private / ORDER_FILE).touch(0o600)
-        (private / ORDER_FILE).write_bytes(pickle.dumps((plan, folder.resolve(), *chief.arguments)))
+        (private / ORDER_FILE).write_bytes(
+            pickle.dumps((plan, folder.resolve(), *program.arguments))
+        )
         with (
             tempfile.TemporaryFile() as complaints,
-            _launch(chief, private, complaints) as launcher,
+            _launch(program, private, complaints) as launcher,
         ):
             try:
                 news = await _follow(launcher, plan, folder, listener, stop)
@@ -100,9 +106,9 @@ def child_environment() -> dict[str, str]:
     return os.environ | {"PYTHONPATH": path}
 
 
-def _launch(chief: Chief, private: Path, complaints: IO[bytes]) -> "subprocess.Popen[bytes]":
+def _launch(program: Program, private: Path, complaints: IO[bytes]) -> "subprocess.Popen[bytes]":
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", chief.module, str(private)],
+        [sys.executable, "-P", "-m", program.module, str(private)],
         env=child_environment(),
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,

@@ -13,8 +13,6 @@ import json
 import mmap
 import os
 import pickle
-import resource
-import select
 import shutil
 import signal
 import sys
@@ -31,11 +29,12 @@ from agents.runtime import process
 from agents.runtime.board import END, ORIGIN, Board
 from agents.runtime.transports import transport_class
 from agents.timebase import NEVER_NS, SECOND_NS
-from coordinator import ledger
+from coordinator import ledger, open_files
 from coordinator.control import ControlServer, RefusedError
 from coordinator.lifecycle import Lifecycle, Step
 from coordinator.plan import Plan, beyond_reach
-from coordinator.processes import Brood, Exit, StartError
+from coordinator.processes import AgentProcesses, Exit, StartError
+from coordinator.waiting import readable
 from coordinator.wiring import Wiring
 
 ORDER_FILE = "order"
@@ -72,7 +71,7 @@ class Launcher:
             folder, private, self._wiring.spec, self._board, self._layer, plan.slowdown,
             os.getpid(), plan.externals,
         )  # fmt: skip
-        self._brood = Brood(plan, around, self._shed)
+        self._processes = AgentProcesses(plan, around, self._close_inherited)
         self._wakeup = self._catch_signals()
         self._ledger = ledger.Ledger(folder)
         self._control = ControlServer(folder, private, self._handle)
@@ -80,7 +79,7 @@ class Launcher:
     def run(self) -> None:
         try:
             self._start()
-            while self._oversee():
+            while self._step():
                 pass
         except StartError as error:
             self._fail(ledger.CRASHED, str(error))
@@ -89,7 +88,7 @@ class Launcher:
                 raise
             self._fail(ledger.DISK_FULL, str(error))
         finally:
-            self._brood.kill(*self._brood.pids)
+            self._processes.kill(*self._processes.pids)
             self._wiring.close()
             try:
                 if sys.exception() is None:
@@ -105,17 +104,18 @@ class Launcher:
         _tell({"outcome": self._outcome, "reason": self._reason})
 
     def _start(self) -> None:
+        open_files.allow(self._plan, self._mine)
         self._wiring.open(self._private, self._mine, self._called_off)
         self._gather()
         if self._stop_asked:
             self._fail(ledger.STOPPED, "")
             self._board.end_at(0)
-            self._brood.kill(*self._brood.pids)
+            self._processes.kill(*self._processes.pids)
             return
         self._board.slots[ORIGIN] = self._choose_origin()
-        self._brood.release()
+        self._processes.release()
         _tell({"origin_ns": self._board.slots[ORIGIN], "lag_ns": self.LAG_NS})
-        for agent, pid in self._brood.pids.items():
+        for agent, pid in self._processes.pids.items():
             self._record(Step(0, agent, "process", NOBODY, pid))
 
     def _gather(self) -> None:
@@ -123,17 +123,17 @@ class Launcher:
             transport_class(spec)  # imported once, for all to share
         gc.freeze()  # or collections in the children would copy every shared page
         starters = self._lifecycle.starters
-        self._brood.gather([a for a in starters if a in self._mine], starters, self._called_off)
+        self._processes.gather([a for a in starters if a in self._mine], starters, self._called_off)
 
     def _choose_origin(self) -> int:
-        waking_ns = 500_000 * len(self._brood.pids)
+        waking_ns = 500_000 * len(self._processes.pids)
         return time.monotonic_ns() + self.NOTICE_NS + waking_ns
 
     def _called_off(self) -> bool:
         self._control.serve()
         return self._stop_asked
 
-    def _oversee(self) -> bool:
+    def _step(self) -> bool:
         """Do what is due, then wait for the next thing. Returns whether the run goes on."""
         if self._stop_asked:
             self._stop(ledger.STOPPED, "")
@@ -142,21 +142,23 @@ class Launcher:
         now_ns, end_ns = self._now_ns(), self._board.slots[END]
         for step in self._lifecycle.due(min(now_ns, end_ns - 1)):
             self._carry_out(step)
-        for ended in self._brood.exits():
+        for ended in self._processes.exits():
             self._note_exit(ended)
         wait_ns = (min(self._lifecycle.next_ns, end_ns) - now_ns) * self._plan.slowdown
         if now_ns >= end_ns:
-            if not self._brood.pids:
+            if not self._processes.pids:
                 return False
             if -wait_ns > self._grace_ns:
-                names = ", ".join(self._plan.names[agent] for agent in list(self._brood.pids)[:10])
+                names = ", ".join(
+                    self._plan.names[agent] for agent in list(self._processes.pids)[:10]
+                )
                 self._fail(ledger.CRASHED, f"agent {names} did not finish, and was killed")
                 return False
-            for agent in self._brood.pids if -wait_ns > 0.2e9 else self._lifecycle.paused:
-                self._brood.signal(agent, signal.SIGCONT)  # to write the samples of its pause
+            for agent in self._processes.pids if -wait_ns > 0.2e9 else self._lifecycle.paused:
+                self._processes.signal(agent, signal.SIGCONT)  # to write the samples of its pause
             wait_ns = 0.1e9
         sources = [self._wakeup, self._control.listener.fileno()]
-        ready = select.select(sources, [], [], min(max(wait_ns, 0), self.LONGEST_WAIT_NS) / 1e9)[0]
+        ready = readable(sources, min(max(wait_ns, 0), self.LONGEST_WAIT_NS) / 1e9)
         if self._wakeup in ready:
             os.read(self._wakeup, 4096)
         self._control.serve()
@@ -167,13 +169,13 @@ class Launcher:
         if step.agent not in self._mine:
             return
         if step.kind == "kill":
-            self._brood.kill(step.agent)
+            self._processes.kill(step.agent)
             self._remove_oscillator(step.agent)
         elif step.kind in ("restart", "join"):
-            pid = self._brood.spawn(step.agent, int(step.value), step.time_ns)
+            pid = self._processes.spawn(step.agent, int(step.value), step.time_ns)
             self._record(step._replace(kind="process", value=pid))
         elif step.kind in ("pause", "resume"):
-            self._brood.signal(
+            self._processes.signal(
                 step.agent, signal.SIGSTOP if step.kind == "pause" else signal.SIGCONT
             )
 
@@ -250,7 +252,7 @@ class Launcher:
     def _status(self) -> Mapping[str, Any]:
         return {
             "now_ns": self._now_ns() if self._board.slots[ORIGIN] else None,
-            "pids": list(self._brood.pids.items()),
+            "pids": list(self._processes.pids.items()),
             "paused": sorted(self._lifecycle.paused),
             "waiting": sorted(self._lifecycle.waiting),
             "transport": self._wiring.public(),
@@ -286,14 +288,14 @@ class Launcher:
         def note(number: int, _: object) -> None:
             self._stop_asked |= number != signal.SIGCHLD
 
-        readable, self._wakeup_writer = os.pipe()
+        reader, self._wakeup_writer = os.pipe()
         os.set_blocking(self._wakeup_writer, False)
         signal.set_wakeup_fd(self._wakeup_writer, warn_on_full_buffer=False)
         for number in _SIGNALS:
             signal.signal(number, note)
-        return readable
+        return reader
 
-    def _shed(self) -> None:
+    def _close_inherited(self) -> None:
         signal.set_wakeup_fd(-1)
         for number in _SIGNALS:
             signal.signal(number, signal.SIG_DFL)
@@ -316,9 +318,6 @@ def _tell(news: Mapping[str, Any]) -> None:
 
 
 def main(private: Path, kind: type[Launcher] = Launcher) -> None:
-    with contextlib.suppress(OSError, ValueError):
-        _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
-        resource.setrlimit(resource.RLIMIT_NOFILE, (min(most, 65_536), most))
     try:
         plan, folder, *more = pickle.loads((private / ORDER_FILE).read_bytes())
         (private / ORDER_FILE).unlink()  # it may hold a key

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import select
 import signal
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -11,6 +10,7 @@ from typing import NamedTuple
 from agents.runtime import process
 from agents.runtime.process import ARRIVAL, Barriers, Surroundings
 from coordinator.plan import Plan
+from coordinator.waiting import readable
 
 
 class StartError(Exception):
@@ -27,12 +27,14 @@ def start_timeout_s(agents: int) -> float:
     return 10 + 0.05 * agents
 
 
-class Brood:
-    def __init__(self, plan: Plan, around: Surroundings, shed: Callable[[], None]) -> None:
-        """`shed` runs first in each child, to drop what only the launcher should hold."""
+class AgentProcesses:
+    def __init__(
+        self, plan: Plan, around: Surroundings, close_inherited: Callable[[], None]
+    ) -> None:
+        """`close_inherited` runs first in each child, to drop what is the launcher's alone."""
         self._plan = plan
         self._around = around
-        self._shed = shed
+        self._close_inherited = close_inherited
         self.pids: dict[int, int] = {}  # by agent
         self._agents: dict[int, int] = {}  # by pid
         self._gates: list[int] = []
@@ -75,7 +77,7 @@ class Brood:
         if pid == 0:
             try:
                 self.release()
-                self._shed()
+                self._close_inherited()
                 process.live(
                     self._plan.agents[agent], incarnation, start_ns, self._around, barriers
                 )
@@ -94,7 +96,7 @@ class Brood:
             self.signal(agent, signal.SIGKILL)
         for agent in agents:
             if agent in self.pids:
-                self._bury(*os.waitpid(self.pids[agent], 0))
+                self._reaped(*os.waitpid(self.pids[agent], 0))
 
     def exits(self) -> Iterator[Exit]:
         """Reap the agents that have ended by themselves."""
@@ -103,9 +105,9 @@ class Brood:
             if pid == 0:
                 return
             if pid in self._agents:  # the embedded broker is a child too
-                yield self._bury(pid, status)
+                yield self._reaped(pid, status)
 
-    def _bury(self, pid: int, wait_status: int) -> Exit:
+    def _reaped(self, pid: int, wait_status: int) -> Exit:
         agent = self._agents.pop(pid)
         del self.pids[agent]
         status = os.waitstatus_to_exitcode(wait_status)
@@ -113,7 +115,7 @@ class Brood:
         if status < 0:
             reason = f"it was ended by signal {-status} ({signal.strsignal(-status)})"
         with contextlib.suppress(OSError):
-            reason = process.last_words(self._around.private, pid).read_text().strip() or reason
+            reason = process.crash_file(self._around.private, pid).read_text().strip() or reason
         return Exit(agent, status, reason)
 
     def _await(
@@ -121,7 +123,7 @@ class Brood:
         starters: Sequence[int],
         arrivals: int,
         limit_s: float,
-        deed: str,
+        stage: str,
         called_off: Callable[[], bool],
     ) -> None:
         missing, deadline = set(starters), time.monotonic() + limit_s
@@ -132,8 +134,8 @@ class Brood:
                 )
             if time.monotonic() > deadline:
                 names = ", ".join(self._name(agent) for agent in sorted(missing)[:10])
-                raise StartError(f"agent {names} had not {deed} after {limit_s:.0f} s")
-            if select.select([arrivals], [], [], 0.05)[0]:
+                raise StartError(f"agent {names} had not {stage} after {limit_s:.0f} s")
+            if readable([arrivals], 0.05):
                 data = os.read(arrivals, ARRIVAL.size * 4096)
                 missing.difference_update(agent for (agent,) in ARRIVAL.iter_unpack(data))
 

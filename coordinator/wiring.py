@@ -4,7 +4,6 @@ Ports, keys and the embedded broker exist before any agent does, and outlast an 
 """
 
 import os
-import select
 import subprocess
 import sys
 from collections.abc import Callable, Iterable, Mapping
@@ -13,6 +12,7 @@ from typing import Any
 
 from agents.runtime.transports.network import cause, host_and_port, is_loopback, listen
 from coordinator.processes import StartError
+from coordinator.waiting import readable
 
 BROKER_START_S = 60
 
@@ -80,7 +80,7 @@ class Wiring:
         for _ in range(BROKER_START_S * 20):
             if called_off():
                 return
-            if select.select([said], [], [], 0.05)[0]:
+            if readable([said], 0.05):
                 if os.read(said, 100):
                     return
                 break

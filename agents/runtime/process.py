@@ -18,7 +18,7 @@ from agents.physical import PhysicalLayer
 from agents.runtime.board import ORIGIN, Board
 from agents.runtime.journal import FOLDER, SUFFIX, JournalWriter
 from agents.runtime.loop import TickLoop, TransportOutlet
-from agents.runtime.proxy import StandIn
+from agents.runtime.proxy import Proxy
 from agents.runtime.transports import TransportError, transport_class
 
 CRASHED, BAD_INPUT, DISK_FULL = 1, 2, 4  # exit statuses
@@ -56,7 +56,7 @@ class Barriers:
         os.close(gate)
 
 
-def last_words(private: Path, pid: int) -> Path:
+def crash_file(private: Path, pid: int) -> Path:
     """Where an agent leaves the reason for its crash."""
     return private / f"crash-{pid}"
 
@@ -81,7 +81,7 @@ def live(
         status, reason = DISK_FULL if full else CRASHED, traceback.format_exc()
     try:
         if reason:
-            last_words(around.private, os.getpid()).write_text(reason, errors="replace")
+            crash_file(around.private, os.getpid()).write_text(reason, errors="replace")
         sys.stderr.flush()
     finally:
         os._exit(status)
@@ -96,11 +96,12 @@ def _run(
 ) -> None:
     # In a group of its own, a paused agent is woken by the system if the launcher dies.
     os.setpgid(0, 0)
-    transport = transport_class(around.transport)(around.transport, config.index)
+    spec = {**around.transport, "neighbours": len(config.neighbours)}
+    transport = transport_class(spec)(spec, config.index)
     journal = JournalWriter(around.folder / FOLDER / f"{config.index}-{incarnation}{SUFFIX}")
     outlet = TransportOutlet(transport)
     if outside := around.externals.get(config.index):
-        node: Node = StandIn(config, incarnation, start_ns, outlet, outside)
+        node: Node = Proxy(config, incarnation, start_ns, outlet, outside)
     else:
         node = Node(config, incarnation, start_ns, outlet, around.layer)
     receivers = [peer.index for peer in node.agent.active]

@@ -1,4 +1,4 @@
-"""The process that holds an external agent's place: a device's door into an emulated network.
+"""The proxy: the process that holds a device's place in an emulated network.
 
 It computes no input. It passes packets between the device and its emulated neighbours, through the
 scenario's links and faults, and records the phase that the device reports, for as long as it does.
@@ -25,7 +25,7 @@ MOST_NOTICES = 100
 FASTEST = 1e6  # rad/s
 
 
-class StandIn(Node):
+class Proxy(Node):
     """Its `agent` never ticks: it only carries the device's phase on from message to message."""
 
     def __init__(
@@ -39,11 +39,11 @@ class StandIn(Node):
         """`outside` is the spec of the transport to the device."""
         super().__init__(config, incarnation, start_ns, outlet)
         self.agent.events.clear()
-        self._doors = {
+        self._endpoints = {
             p.index: transport_class(outside)(outside, p.index) for p in self.agent.active
         }
-        for door in self._doors.values():
-            door.connect([config.index])
+        for endpoint in self._endpoints.values():
+            endpoint.connect([config.index])
         self._timeout_ns = max((port.timeout_ns for port in self.ports.values()), default=0)
         self._newest: Message | None = None
         self._heard_ns = self._look_ns = start_ns
@@ -58,12 +58,12 @@ class StandIn(Node):
         while self.inbox and self.inbox[0][0] <= now_ns:
             due_ns, sent_ns, message = heappop(self.inbox)
             port = self.ports[message[0]]
-            if now_ns - due_ns <= port.timeout_ns and message[0] in self._doors:
+            if now_ns - due_ns <= port.timeout_ns and message[0] in self._endpoints:
                 port.latencies[now_ns - sent_ns] = port.latencies.get(now_ns - sent_ns, 0) + 1
                 self._far_ends[message[0]] = message
-                self._doors[message[0]].send(self.config.index, wire.encode((0, 0, message)))
-        for neighbour, door in self._doors.items():
-            for data in door.receive():
+                self._endpoints[message[0]].send(self.config.index, wire.encode((0, 0, message)))
+        for neighbour, endpoint in self._endpoints.items():
+            for data in endpoint.receive():
                 self._admit(data, self.ports[neighbour], now_ns)
         if self._present and now_ns - self._heard_ns >= self._timeout_ns:
             self._part()
@@ -143,8 +143,8 @@ class StandIn(Node):
 
     def _look(self, now_ns: int) -> None:
         self._look_ns = now_ns + LOOK_NS
-        for door in self._doors.values():
-            for complaint in door.complaints():
+        for endpoint in self._endpoints.values():
+            for complaint in endpoint.complaints():
                 self._notice(complaint)
         if self._newest is None and now_ns - self._heard_ns >= ABSENCE_NS:
             self._notice("nothing was heard from the device")

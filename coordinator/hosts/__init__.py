@@ -1,6 +1,7 @@
 """A live run on several hosts.
 
-    coordinator ── hub ══ steward ── launcher ── agents      (a steward and a launcher on each host)
+    coordinator ── hub ══ supervisor ── launcher ── agents
+                          └───────── on each host ───────┘
 
 The hub stands where the launcher of a run on one host does, so the coordinator, `stop` and `inject`
 see no difference. ══ is ZeroMQ with CURVE, and carries the clock, control and the journals. Agents

@@ -1,8 +1,8 @@
-"""The hub's line to one steward, on a thread of its own, so that a silent host delays no other.
+"""The hub's connection to one host, on its own thread so that a silent host delays no other.
 
 Each exchange sends the whole of what the hub wants, and brings back what is new. An exchange that
-gets no answer is repeated under its number, which the steward answers as before: after a partition
-heals nothing is missing, and nothing comes twice.
+gets no answer is repeated under its number, which the supervisor answers as before: after a
+partition heals nothing is missing, and nothing comes twice.
 """
 
 import re
@@ -31,15 +31,15 @@ _JOURNAL = re.compile(rf"\d+-\d+\{SUFFIX}")
 class Host:
     name: str
     agents: Sequence[int]
-    control: str  # the steward's address
+    control: str  # the supervisor's address
     key: str  # and its public key
     physics: str  # where it listens for the physical layer
     folder: str  # where the host keeps its journals until they are collected
 
 
 @dataclass
-class Wishes:
-    """Written by the hub's main thread, and read by every line."""
+class DesiredState:
+    """Written by the hub's main thread, and read by every connection."""
 
     end_ns: int
     peers: list[Mapping[str, Any]] | None = None
@@ -48,8 +48,8 @@ class Wishes:
     over: bool = False
 
 
-class Line(threading.Thread):
-    def __init__(self, host: Host, pair: keys.Pair, wishes: Wishes, folder: Path) -> None:
+class Connection(threading.Thread):
+    def __init__(self, host: Host, pair: keys.Pair, desired: DesiredState, folder: Path) -> None:
         super().__init__(daemon=True)
         self.host = host
         self.clock, self.wall_clock = Clock(), Clock()
@@ -60,7 +60,7 @@ class Line(threading.Thread):
         self.ending: tuple[str, str] | None = None  # comes after the last of its journals
         self.error: Exception | None = None
         self.wake = threading.Event()
-        self._pair, self._wishes, self._journals = pair, wishes, folder / FOLDER
+        self._pair, self._desired, self._journals = pair, desired, folder / FOLDER
         self._number = self._faults_sent = 0
         self._peers_sent = False
 
@@ -78,7 +78,7 @@ class Line(threading.Thread):
             keys.as_client(self._socket, self._pair, self.host.key)
             self._socket.connect(self.host.control)
             try:
-                while not self._wishes.over:
+                while not self._desired.over:
                     self.wake.clear()
                     if not self._read_clock() or len(self.clock) < FIRST_READINGS:
                         continue
@@ -106,13 +106,13 @@ class Line(threading.Thread):
         return True
 
     def _exchange(self) -> bool:
-        """Returns whether the steward has more to hand over."""
-        wishes = self._wishes
-        faults, peers = wishes.faults[self._faults_sent :], wishes.peers
+        """Returns whether the supervisor has more to hand over."""
+        desired = self._desired
+        faults, peers = desired.faults[self._faults_sent :], desired.peers
         wanted = {
             "peers": None if self._peers_sent else peers,
-            "origin_ns": wishes.origin_ns and wishes.origin_ns + self.clock.correction_ns(),
-            "end_ns": wishes.end_ns,
+            "origin_ns": desired.origin_ns and desired.origin_ns + self.clock.correction_ns(),
+            "end_ns": desired.end_ns,
             "faults": faults,
         }
         answer = self._ask({"op": "exchange", "number": self._number, "wanted": wanted})

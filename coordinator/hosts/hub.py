@@ -19,7 +19,7 @@ from agents.runtime.board import END, ORIGIN
 from agents.runtime.journal import FOLDER, SUFFIX, JournalReader
 from agents.runtime.transports.keys import Pair
 from coordinator import launcher, ledger
-from coordinator.hosts.connection import Host, Line, Wishes
+from coordinator.hosts.connection import Connection, DesiredState, Host
 from coordinator.lifecycle import Step
 from coordinator.plan import Plan
 from coordinator.processes import StartError, start_timeout_s
@@ -39,121 +39,129 @@ class Hub(launcher.Launcher):
     ) -> None:
         super().__init__(plan, folder, private, mine=())
         self._journals = folder / FOLDER
-        self._wishes = Wishes(plan.duration_ns)
-        self._lines = [Line(host, pair, self._wishes, folder) for host in hosts]
-        self._silent: set[Line] = set()
-        self._ended: set[Line] = set()
-        for line in self._lines:
-            line.start()
+        self._desired = DesiredState(plan.duration_ns)
+        self._connections = [Connection(host, pair, self._desired, folder) for host in hosts]
+        self._silent: set[Connection] = set()
+        self._ended: set[Connection] = set()
+        for connection in self._connections:
+            connection.start()
 
     def run(self) -> None:
         try:
             super().run()
         finally:
-            self._wishes.over = True
-            self._wake_lines()
-            for line in self._lines:
-                line.join(0 if line.silent_s > SILENT_S else SILENT_S)
+            self._desired.over = True
+            self._wake_connections()
+            for connection in self._connections:
+                connection.join(0 if connection.silent_s > SILENT_S else SILENT_S)
 
     def _gather(self) -> None:
-        self._await(lambda line: line.public is not None)
-        peers = [{**(line.public or {}), "host": asdict(line.host)} for line in self._lines]
+        self._await(lambda connection: connection.public is not None)
+        peers = [
+            {**(connection.public or {}), "host": asdict(connection.host)}
+            for connection in self._connections
+        ]
         if not self._stop_asked:
-            self._wishes.peers = [{**peer, "port": self._wiring.spec.get("port")} for peer in peers]
+            self._desired.peers = [
+                {**peer, "port": self._wiring.spec.get("port")} for peer in peers
+            ]
             for peer in peers:
                 self._wiring.learn(peer)
-        self._await(lambda line: line.ready)
+        self._await(lambda connection: connection.ready)
 
-    def _await(self, done: Callable[[Line], bool]) -> None:
+    def _await(self, done: Callable[[Connection], bool]) -> None:
         # A host that fails says why well before this.
         deadline = time.monotonic() + 3 * start_timeout_s(len(self._plan.agents))
-        self._wake_lines()
-        while (late := [li for li in self._lines if not done(li)]) and not self._called_off():
-            for line in self._lines:
-                if line.ending or line.error:
-                    why = line.ending[1] if line.ending else line.error
-                    raise StartError(f"on host {line.host.name}: {why}")
-                if line.silent_s > LOST_S:
+        self._wake_connections()
+        while (late := [c for c in self._connections if not done(c)]) and not self._called_off():
+            for connection in self._connections:
+                if connection.ending or connection.error:
+                    why = connection.ending[1] if connection.ending else connection.error
+                    raise StartError(f"on host {connection.host.name}: {why}")
+                if connection.silent_s > LOST_S:
                     raise StartError(
-                        f"host {line.host.name} does not answer at {line.host.control}. This "
-                        "machine must reach every host directly, on any TCP port"
+                        f"host {connection.host.name} does not answer at {connection.host.control}"
+                        ". This machine must reach every host directly, on any TCP port"
                     )
             if time.monotonic() > deadline:
                 raise StartError(f"host {late[0].host.name} did not get its agents ready")
             time.sleep(0.01)
 
     def _choose_origin(self) -> int:
-        waking_ns = 500_000 * max(len(line.host.agents) for line in self._lines)
-        trip_ns = 2 * max(line.clock.best.error_ns for line in self._lines)
+        waking_ns = 500_000 * max(len(connection.host.agents) for connection in self._connections)
+        trip_ns = 2 * max(connection.clock.best.error_ns for connection in self._connections)
         origin_ns = time.monotonic_ns() + 2 * self.NOTICE_NS + 3 * trip_ns + waking_ns
-        self._wishes.origin_ns = origin_ns
-        self._wake_lines()
-        for line in self._lines:
-            self._note_host(line, "started")
+        self._desired.origin_ns = origin_ns
+        self._wake_connections()
+        for connection in self._connections:
+            self._note_host(connection, "started")
         return origin_ns
 
-    def _oversee(self) -> bool:
-        going = super()._oversee()
-        if self._wishes.end_ns != self._board.slots[END]:
-            self._wishes.end_ns = self._board.slots[END]
-            self._wake_lines()
-        for line in self._lines:
-            self._attend(line)
+    def _step(self) -> bool:
+        going = super()._step()
+        if self._desired.end_ns != self._board.slots[END]:
+            self._desired.end_ns = self._board.slots[END]
+            self._wake_connections()
+        for connection in self._connections:
+            self._attend(connection)
         if going:
-            if all(_cut_short(line) or line.silent_s > ALL_LOST_S for line in self._lines):
+            if all(
+                _cut_short(connection) or connection.silent_s > ALL_LOST_S
+                for connection in self._connections
+            ):
                 self._stop(ledger.CRASHED, "no host was left")
             return True
-        awaited = [line for line in self._lines if line not in self._ended]
+        awaited = [connection for connection in self._connections if connection not in self._ended]
         patience_s = SILENT_S if self._outcome == ledger.STOPPED else LOST_S
-        if any(line.silent_s < patience_s for line in awaited):
+        if any(connection.silent_s < patience_s for connection in awaited):
             time.sleep(0.02)
             self._control.serve()
             return True
-        for line in self._lines if self._board.slots[ORIGIN] else ():
-            if line.ending is None or _cut_short(line):
-                self._give_up(line)
+        for connection in self._connections if self._board.slots[ORIGIN] else ():
+            if connection.ending is None or _cut_short(connection):
+                self._give_up(connection)
             else:
-                self._note_host(line, "ended")
+                self._note_host(connection, "ended")
         return False
 
-    def _attend(self, line: Line) -> None:
-        ending = line.ending  # read first, since it comes after the last rows
-        while line.rows:
-            step = Step(*line.rows.popleft())
+    def _attend(self, connection: Connection) -> None:
+        ending = connection.ending  # read first, since it comes after the last rows
+        while connection.rows:
+            step = Step(*connection.rows.popleft())
             self._record(step)
             if step.kind == "crash":
                 self._lifecycle.crashed(step.agent)
-        if line in self._ended:
+        if connection in self._ended:
             return
-        if line.error is not None:
-            self._ended.add(line)
-            full = isinstance(line.error, OSError)
-            self._stop(ledger.DISK_FULL if full else ledger.CRASHED, str(line.error))
+        if connection.error is not None:
+            self._ended.add(connection)
+            full = isinstance(connection.error, OSError)
+            self._stop(ledger.DISK_FULL if full else ledger.CRASHED, str(connection.error))
         elif ending is not None:
-            self._ended.add(line)
-            outcome, reason = ending[0], f"on host {line.host.name}: {ending[1]}"
+            self._ended.add(connection)
+            outcome, reason = ending[0], f"on host {connection.host.name}: {ending[1]}"
             if outcome in (ledger.BAD_INPUT, ledger.DISK_FULL):
                 self._stop(outcome, reason)
             elif outcome == ledger.CRASHED:
                 self._fail(outcome, reason)
-            elif _cut_short(line) and self._board.slots[ORIGIN]:
-                self._note_host(line, "silent")
-        elif (line.silent_s > SILENT_S) != (line in self._silent):
-            self._silent ^= {line}
-            self._note_host(line, "silent" if line in self._silent else "back")
+            elif _cut_short(connection) and self._board.slots[ORIGIN]:
+                self._note_host(connection, "silent")
+        elif (connection.silent_s > SILENT_S) != (connection in self._silent):
+            self._silent ^= {connection}
+            self._note_host(connection, "silent" if connection in self._silent else "back")
 
-    def _give_up(self, line: Line) -> None:
+    def _give_up(self, connection: Connection) -> None:
         """End each of its agents where its samples do, and say so."""
-        reached_ns = dict.fromkeys(line.host.agents, 0)
+        reached_ns = dict.fromkeys(connection.host.agents, 0)
         for path in self._journals.glob(f"[0-9]*{SUFFIX}"):
             if (agent := int(path.name.partition("-")[0])) in reached_ns:
                 ends_ns = (frame[2] for frame in JournalReader(path).frames())
                 reached_ns[agent] = max(reached_ns[agent], max(ends_ns, default=0))
-        lost_ns, name = max(reached_ns.values()), line.host.name
+        lost_ns, name = max(reached_ns.values()), connection.host.name
         for agent in self._lifecycle.running.intersection(reached_ns):
             self._record(Step(reached_ns[agent], agent, "crash", NOBODY, f"host {name} was lost"))
-        self._note_host(line, "lost", lost_at=lost_ns / 1e9)
-        names = [self._plan.names[agent] for agent in line.host.agents]
+        self._note_host(connection, "lost", lost_at=lost_ns / 1e9)
+        names = [self._plan.names[agent] for agent in connection.host.agents]
         listed = ", ".join(names[:12]) + (f" and {len(names) - 12:,} more" * (len(names) > 12))
         # Whatever else ended the run, the recording must say what it lacks.
         earlier = f"{self._reason}\n" if self._reason else ""
@@ -164,20 +172,20 @@ class Hub(launcher.Launcher):
             f"recording lacks its agents ({listed}). The others went on."
         )
 
-    def _note_host(self, line: Line, state: str, lost_at: float | None = None) -> None:
-        first = line.clock.first or line.clock.best
+    def _note_host(self, connection: Connection, state: str, lost_at: float | None = None) -> None:
+        first = connection.clock.first or connection.clock.best
         facts = {
-            "name": line.host.name,
+            "name": connection.host.name,
             "state": state,
-            "agents": [self._plan.names[agent] for agent in line.host.agents],
+            "agents": [self._plan.names[agent] for agent in connection.host.agents],
             "clock_offset": first.offset_ns / 1e9,
             "clock_error": first.error_ns / 1e9,
-            "clock_drift": (line.clock.offset_ns - first.offset_ns) / 1e9
-            if line.clock.first
+            "clock_drift": (connection.clock.offset_ns - first.offset_ns) / 1e9
+            if connection.clock.first
             else 0,
-            "wall_clock_offset": line.wall_clock.best.offset_ns / 1e9,
+            "wall_clock_offset": connection.wall_clock.best.offset_ns / 1e9,
             "lost_at": lost_at,
-            "folder": line.host.folder if state == "lost" else None,
+            "folder": connection.host.folder if state == "lost" else None,
         }
         now_ns = self._now_ns() if self._board.slots[ORIGIN] else 0
         try:
@@ -187,20 +195,23 @@ class Hub(launcher.Launcher):
 
     def _spread(self, fault: Fault) -> None:
         super()._spread(fault)
-        self._wishes.faults.append(asdict(fault))
-        self._wake_lines()
+        self._desired.faults.append(asdict(fault))
+        self._wake_connections()
 
     def _status(self) -> Mapping[str, Any]:
-        return {**super()._status(), "hosts": [asdict(line.host) for line in self._lines]}
+        return {
+            **super()._status(),
+            "hosts": [asdict(connection.host) for connection in self._connections],
+        }
 
-    def _wake_lines(self) -> None:
-        for line in self._lines:
-            line.wake.set()
+    def _wake_connections(self) -> None:
+        for connection in self._connections:
+            connection.wake.set()
 
 
-def _cut_short(line: Line) -> bool:
+def _cut_short(connection: Connection) -> bool:
     """Whether the host's launcher was ended by something else than the hub."""
-    return line.ending is not None and line.ending[0] == ledger.STOPPED
+    return connection.ending is not None and connection.ending[0] == ledger.STOPPED
 
 
 if __name__ == "__main__":

@@ -1,10 +1,9 @@
-"""The launcher of one host among several. Its steward tells it the peers, the start and the end.
+"""The launcher of one host among several. Its supervisor tells it the peers, the start and the end.
 
 python -m coordinator.hosts.launcher PRIVATE_FOLDER
 """
 
 import os
-import select
 import sys
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -14,14 +13,15 @@ from agents.faults import Fault
 from agents.runtime.board import END, ORIGIN
 from coordinator import launcher
 from coordinator.plan import Plan
+from coordinator.waiting import readable
 
 
-class Outpost(launcher.Launcher):
+class HostLauncher(launcher.Launcher):
     LONGEST_WAIT_NS = 500_000_000
 
     def __init__(self, plan: Plan, folder: Path, private: Path, mine: Collection[int]) -> None:
         super().__init__(plan, folder, private, mine)
-        self._steward = os.getppid()
+        self._supervisor = os.getppid()
         self._public: Mapping[str, Any] | None = None
         self._introduced = self._ready = False
         self._origin_ns = 0
@@ -29,22 +29,22 @@ class Outpost(launcher.Launcher):
     def _gather(self) -> None:
         self._public = self._wiring.public()
         while not (self._called_off() or self._introduced):
-            select.select([self._control.listener], [], [], 0.05)
+            readable([self._control.listener.fileno()], 0.05)
         super()._gather()
         self._ready = True
         while not (self._called_off() or self._origin_ns):
-            select.select([self._control.listener], [], [], 0.05)
+            readable([self._control.listener.fileno()], 0.05)
 
     def _choose_origin(self) -> int:
         return self._origin_ns
 
     def _called_off(self) -> bool:
-        self._stop_asked |= os.getppid() != self._steward
+        self._stop_asked |= os.getppid() != self._supervisor
         return super()._called_off()
 
-    def _oversee(self) -> bool:
-        self._stop_asked |= os.getppid() != self._steward
-        return super()._oversee()
+    def _step(self) -> bool:
+        self._stop_asked |= os.getppid() != self._supervisor
+        return super()._step()
 
     def _handle(self, request: Mapping[str, Any]) -> Mapping[str, Any]:
         """Any of it may come twice."""
@@ -67,4 +67,4 @@ class Outpost(launcher.Launcher):
 
 
 if __name__ == "__main__":
-    launcher.main(Path(sys.argv[1]), Outpost)
+    launcher.main(Path(sys.argv[1]), HostLauncher)

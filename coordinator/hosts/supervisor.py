@@ -1,4 +1,4 @@
-"""The steward: one host's end of the line to the hub. A launcher forks, and so can hold no socket.
+"""The supervisor: one host's end of the connection to the hub, which a launcher cannot hold.
 
 It admits the hub's key alone. It starts the host's launcher, passes on what the hub wants, and
 hands over the journals. It ends the host's agents if its standard input closes, which is when the
@@ -41,7 +41,7 @@ _OWN_EVENTS = ("process", "crash")
 
 
 @dataclass(frozen=True)
-class Commission:
+class Assignment:
     plan: Plan
     agents: Sequence[int]
     address: str  # of this host
@@ -49,19 +49,19 @@ class Commission:
     folder: Path
 
 
-class Steward:
-    def __init__(self, commission: Commission, private: Path) -> None:
-        self._plan, self._folder, self._private = commission.plan, commission.folder, private
+class Supervisor:
+    def __init__(self, assignment: Assignment, private: Path) -> None:
+        self._plan, self._folder, self._private = assignment.plan, assignment.folder, private
         self._pair = keys.new_pair()
         context = zmq.Context()
-        keys.keep_door(context, {commission.hub_key}, lambda _: None)
+        keys.authenticate(context, {assignment.hub_key}, lambda _: None)
         self._socket = context.socket(zmq.REP)
         keys.as_server(self._socket, self._pair)
-        anywhere = f"tcp://{host_and_port(commission.address, 0)}"
+        anywhere = f"tcp://{host_and_port(assignment.address, 0)}"
         tcp.tune(self._socket, anywhere)
         self._socket.bind(anywhere)
-        self._physics = listen(commission.address) if self._plan.physical else None
-        self.card = {
+        self._physics = listen(assignment.address) if self._plan.physical else None
+        self.contact = {
             "control": self._socket.getsockopt_string(zmq.LAST_ENDPOINT),
             "key": self._pair.public,
             "physics": self._physics and f"tcp://{host_and_port(*self._physics.getsockname()[:2])}",
@@ -70,7 +70,7 @@ class Steward:
         self._layer_file = (private / LAYER_FILE).open("w+b")
         self._layer_file.truncate(PhysicalLayer.size(len(self._plan.agents)))
         (self._folder / FOLDER).mkdir()
-        order = (self._plan, self._folder, frozenset(commission.agents))
+        order = (self._plan, self._folder, frozenset(assignment.agents))
         (private / ORDER_FILE).write_bytes(pickle.dumps(order))
         with (self._folder / "said").open("wb") as said:
             self._launcher = subprocess.Popen(
@@ -166,9 +166,9 @@ class Steward:
 
 def main(private: Path) -> None:
     try:
-        steward = Steward(pickle.loads((private / ORDER_FILE).read_bytes()), private)
-        print(json.dumps(steward.card), flush=True)
-        steward.run()
+        supervisor = Supervisor(pickle.loads((private / ORDER_FILE).read_bytes()), private)
+        print(json.dumps(supervisor.contact), flush=True)
+        supervisor.run()
     finally:
         shutil.rmtree(private, ignore_errors=True)
     os._exit(0)  # the threads that wait in ZeroMQ would hold an orderly exit up

@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from coordinator import capacity
-from coordinator.follow import Chief, Ending, Listener, coordinate
+from coordinator.follow import Ending, Listener, Program, coordinate
 from coordinator.plan import Plan
 from phasetree.scenario import transport
 from phasetree.scenario.plan import make_plan
@@ -41,12 +41,12 @@ def prepared(resolved: Resolved, cluster: str | None) -> Iterator[tuple[Recorder
     if cluster is None:
         transport.check_broker(dict(plan.transport))
         unused = ["[[host]] does nothing without --cluster."] if resolved.scenario.host else []
-        yield (lambda _, folder, listener: _lead(plan, folder, listener, Chief())), unused
+        yield (lambda _, folder, listener: _coordinate(plan, folder, listener, Program())), unused
         return
     from phasetree.engines.cluster.deployment import deployed
 
     with deployed(cluster, resolved, plan) as (start, words):
-        yield (lambda _, folder, listener: _lead(plan, folder, listener, start())), [words]
+        yield (lambda _, folder, listener: _coordinate(plan, folder, listener, start())), [words]
 
 
 def record(resolved: Resolved, folder: Path, listener: Listener) -> Ending:
@@ -60,11 +60,11 @@ def _plan(resolved: Resolved) -> Plan:
     return replace(make_plan(resolved), transport=spec, externals=externals)
 
 
-def _lead(plan: Plan, folder: Path, listener: Listener, chief: Chief) -> Ending:
+def _coordinate(plan: Plan, folder: Path, listener: Listener, program: Program) -> Ending:
     stop = threading.Event()
     # On a thread of its own, since the caller may be inside an event loop, as in Jupyter.
     with ThreadPoolExecutor(1, "coordinator") as thread:
-        running = thread.submit(asyncio.run, coordinate(plan, folder, listener, stop, chief))
+        running = thread.submit(asyncio.run, coordinate(plan, folder, listener, stop, program))
         while not running.done():
             try:
                 wait([running], timeout=0.2)

@@ -116,7 +116,6 @@ class Device(Section):
             return transport.mqtt_spec(self.mqtt, self.mqtt.topic)
         addresses = {self.agent: self.listen} | {t.agent: t.address for t in self.neighbour}
         spec: dict[str, Any] = {"kind": "tcp", "addresses": addresses, "watch": True}
-        spec["sockets"] = 4 * MAX_NEIGHBOURS
         if self.secret_key:
             spec["pair"] = transport.key_from(keys.read_pair, self.secret_key, "secret_key")
             spec["keys"] = {
@@ -152,7 +151,8 @@ def device_of(resolved: Resolved, name: str) -> Device:
     table, scenario = transport.external_agents(resolved).get(agent), resolved.scenario
     if table is None:
         raise InputError(f"--as: the scenario has no [[external]] table for agent {name}")
-    config, doors = make_plan(resolved).agents[agent], transport.doors(resolved, agent, table)
+    config = make_plan(resolved).agents[agent]
+    addresses = transport.proxy_addresses(resolved, agent, table)
     if config.plant is not None or config.settings.sigma["kind"] == "callable":
         raise InputError("--as: a device has a constant ω, and a σ that a file can hold")
     elected, place = config.settings.elected, config.place
@@ -160,7 +160,7 @@ def device_of(resolved: Resolved, name: str) -> Device:
     neighbours = [
         {
             "agent": n.index,
-            "address": doors[n.index] or None,
+            "address": addresses[n.index] or None,
             "key": _other_half(table.secret_key, keys.PUBLIC),
             "owned": not elected and n.index in place.owned,
             "closes_cycle": n.closes_cycle,

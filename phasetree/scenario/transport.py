@@ -97,7 +97,7 @@ def external_agents(resolved: Resolved) -> dict[int, ExternalSection]:
     return found
 
 
-def doors(resolved: Resolved, agent: int, table: ExternalSection) -> dict[int, str]:
+def proxy_addresses(resolved: Resolved, agent: int, table: ExternalSection) -> dict[int, str]:
     """Where each neighbour listens for the device: a port each, in the order of the agents."""
     links = resolved.network.links
     neighbours = sorted(a + b - agent for a, b in links if agent in (a, b))
@@ -114,7 +114,7 @@ def doors(resolved: Resolved, agent: int, table: ExternalSection) -> dict[int, s
 
 
 def external_specs(resolved: Resolved) -> dict[int, dict[str, Any]]:
-    """For each external agent, the transport between its stand-in and the device."""
+    """For each external agent, the transport between its proxy and the device."""
     scenario, specs = resolved.scenario, {}
     for number, (agent, table) in enumerate(external_agents(resolved).items(), 1):
         key = f"external {number}"
@@ -127,7 +127,7 @@ def external_specs(resolved: Resolved) -> dict[int, dict[str, Any]]:
         if table.topic and scenario.mqtt:
             specs[agent] = mqtt_spec(scenario.mqtt, table.topic)
             continue
-        addresses = {agent: table.address, **doors(resolved, agent, table)}
+        addresses = {agent: table.address, **proxy_addresses(resolved, agent, table)}
         specs[agent] = {"kind": "tcp", "addresses": addresses, "watch": True}
         if table.secret_key and table.device_key:
             from agents.runtime.transports import keys

@@ -78,7 +78,7 @@ def test_a_wrong_scheduler_is_named(cli, monkeypatch):
 
 
 def _refused_fault(host):
-    """Ask a steward for a phase step as the hub would, but with a key of our own."""
+    """Ask a supervisor for a phase step as the hub would, but with a key of our own."""
     step = asdict(Fault(0, "phase", 0, agent=host["agents"][0], change={"step": 2.0}))
     wanted = {"peers": None, "origin_ns": 1, "end_ns": 10**12, "faults": [step]}
     with zmq.Context() as context, context.socket(zmq.REQ) as client:

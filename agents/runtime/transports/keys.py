@@ -1,4 +1,4 @@
-"""CURVE keys: their files, and the doorkeeper that admits only the listed ones.
+"""CURVE keys: their files, and the authenticator that admits only the listed ones.
 
 The files are ZeroMQ's usual certificates: NAME.key is public, and NAME.key_secret has both halves.
 """
@@ -75,7 +75,7 @@ def _read(path: Path, half: str) -> str:
 
 
 def as_server(socket: "zmq.Socket[Any]", own: Pair) -> None:
-    """Its context needs `keep_door`: CURVE alone admits anyone who knows the public key."""
+    """Its context needs `authenticate`: CURVE alone admits anyone who knows the public key."""
     socket.curve_secretkey = own.secret.encode()
     socket.curve_server = True
     socket.setsockopt(zmq.ZAP_DOMAIN, b"phasetree")
@@ -86,21 +86,21 @@ def as_client(socket: "zmq.Socket[Any]", own: Pair, server: str) -> None:
     socket.curve_serverkey = server.encode()
 
 
-def keep_door(
+def authenticate(
     context: "zmq.Context[Any]", admitted: Collection[str], refused: Callable[[str], object]
 ) -> None:
     """Answer ZeroMQ's authentication requests (RFC 27) on a thread, until the context ends."""
-    door = context.socket(zmq.REP)
-    door.bind("inproc://zeromq.zap.01")
+    handler = context.socket(zmq.REP)
+    handler.bind("inproc://zeromq.zap.01")
 
     def answer() -> None:
-        with contextlib.suppress(zmq.ContextTerminated), door:
+        with contextlib.suppress(zmq.ContextTerminated), handler:
             while True:
-                version, request, _, address, _, mechanism, *proof = door.recv_multipart()
+                version, request, _, address, _, mechanism, *proof = handler.recv_multipart()
                 key = z85.encode(proof[0]).decode() if mechanism == b"CURVE" else ""
                 status = b"200" if key in admitted else b"400"
-                door.send_multipart([version, request, status, b"", b"", b""])
+                handler.send_multipart([version, request, status, b"", b"", b""])
                 if key not in admitted:
                     refused(f"refused a client at {address.decode()}: its key {key} is not listed")
 
-    threading.Thread(target=answer, name="doorkeeper", daemon=True).start()
+    threading.Thread(target=answer, name="authenticator", daemon=True).start()

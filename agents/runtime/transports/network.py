@@ -9,6 +9,7 @@ from typing import TypeVar
 from urllib.parse import urlsplit
 
 T = TypeVar("T")
+BACKLOG = 4096  # all of an agent's neighbours connect at once
 
 
 def is_loopback(host: str) -> bool:
@@ -57,7 +58,7 @@ def host_and_port(host: str, port: int) -> str:
 def listen(host: str, port: int = 0) -> socket.socket:
     """A listening TCP socket on that address. Port 0 takes a free one."""
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
-    listener = socket.create_server((host, port), family=family, backlog=1024)
+    listener = socket.create_server((host, port), family=family, backlog=BACKLOG)
     listener.setblocking(False)
     return listener
 

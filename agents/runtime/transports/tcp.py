@@ -56,7 +56,7 @@ class Endpoint(zeromq.Endpoint):
         address = self._addresses[index]
         if self._pair is not None:
             admitted = frozenset(self._spec["keys"].values())
-            keys.keep_door(self._context, admitted, self._complaints.append)
+            keys.authenticate(self._context, admitted, self._complaints.append)
             keys.as_server(self._inbound, self._pair)
         elif not is_loopback(split_address(address)[0]):
             raise TransportError(f"{address} is beyond loopback, so listening there needs keys")
@@ -100,7 +100,7 @@ class Endpoint(zeromq.Endpoint):
         for receiver in list(self._outbound):
             self._hang_up(receiver)
         self._inbound.close()
-        self._context.term()  # not `destroy`: the doorkeeper's socket belongs to its thread
+        self._context.term()  # not `destroy`: the authenticator's socket belongs to its thread
 
     def _hang_up(self, receiver: int) -> None:
         socket = self._outbound.pop(receiver)

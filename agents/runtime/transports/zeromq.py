@@ -1,6 +1,6 @@
 """ZeroMQ: each agent binds one PULL socket, and connects a PUSH socket to each neighbour.
 
-The spec has `addresses`, by agent.
+The spec has `addresses`, by agent. It may have `neighbours`: how many of them this agent talks to.
 """
 
 import time
@@ -8,6 +8,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import zmq
+
+from agents.runtime.transports.network import BACKLOG
 
 # A peer that sends more is disconnected. It is far above the packet limit, so that a packet
 # that is merely too large reaches the decoder and is counted.
@@ -22,15 +24,22 @@ _receive: Any = zmq.backend.Socket.recv
 _poll: Any = zmq.backend.zmq_poll
 
 
+def _most_sockets(spec: Mapping[str, Any]) -> int:
+    """A link may have a monitor's two sockets as well, and closed ones are freed a while later."""
+    neighbours: int = spec.get("neighbours", len(spec["addresses"]))
+    return 1023 + 6 * neighbours
+
+
 class Endpoint:
     def __init__(self, spec: Mapping[str, Any], index: int) -> None:
         self._addresses = spec["addresses"]
         self._context = zmq.Context()
-        self._context.set(zmq.MAX_SOCKETS, spec.get("sockets", 1023))
+        self._context.set(zmq.MAX_SOCKETS, _most_sockets(spec))
         self._context.setsockopt(zmq.LINGER, 0)
         self._context.setsockopt(zmq.MAXMSGSIZE, MAX_FRAME_BYTES)
         self._inbound = self._context.socket(zmq.PULL)
         self._inbound.setsockopt(zmq.RCVHWM, QUEUED_PER_LINK)
+        self._inbound.setsockopt(zmq.BACKLOG, BACKLOG)
         self._watched = [(self._inbound, int(zmq.POLLIN))]
         self._outbound: dict[int, zmq.Socket[bytes]] = {}
         self._listen(index)

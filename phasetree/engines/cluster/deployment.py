@@ -1,4 +1,4 @@
-"""A live run on a cluster: finding the hosts, giving each its agents, and starting its steward.
+"""A live run on a cluster: finding the hosts, giving each its agents, and starting its supervisor.
 
 Dask has no part after that, so a run outlives its scheduler.
 """
@@ -13,9 +13,9 @@ from urllib.parse import urlsplit
 
 from agents.runtime.transports.keys import new_pair
 from agents.runtime.transports.network import bounded, is_loopback, resolve_host
-from coordinator.follow import Chief
+from coordinator.follow import Program
 from coordinator.hosts.connection import Host
-from coordinator.hosts.supervisor import Commission
+from coordinator.hosts.supervisor import Assignment
 from coordinator.plan import Plan
 from phasetree.engines.cluster import worker
 from phasetree.engines.cluster.connection import LOCAL, PATIENCE_S, connect, workers_of
@@ -35,7 +35,7 @@ START_S = 30
 class _Machine:
     name: str
     address: str
-    worker: str  # the one that starts the steward
+    worker: str  # the one that starts the supervisor
     aliases: set[str] = field(default_factory=set)
     threads: int = 0
 
@@ -43,8 +43,8 @@ class _Machine:
 @contextlib.contextmanager
 def deployed(
     address: str, resolved: Resolved, plan: Plan
-) -> Iterator[tuple[Callable[[], Chief], str]]:
-    """Once every host has agreed: what starts their stewards, and a sentence on the placement."""
+) -> Iterator[tuple[Callable[[], Program], str]]:
+    """Once every host has agreed: what starts the supervisors, and a sentence on placement."""
     with connect(address, LOCAL_HOSTS) as client:
         machines = _machines(client, address == LOCAL)
         network = resolved.network
@@ -62,10 +62,10 @@ def deployed(
             if refusals[machine.worker]:
                 raise RunError(f"host {machine.name} cannot take part: {refusals[machine.worker]}")
 
-        def start() -> Chief:
-            cards = _on_each(client, machines, START_S, worker.start_steward, orders)
-            hosts = [Host(m.name, part, **cards[m.worker]) for m, part in used]
-            return Chief("coordinator.hosts.hub", (hosts, pair))
+        def start() -> Program:
+            contacts = _on_each(client, machines, START_S, worker.start_supervisor, orders)
+            hosts = [Host(m.name, part, **contacts[m.worker]) for m, part in used]
+            return Program("coordinator.hosts.hub", (hosts, pair))
 
         words = (
             f"{len(network):,} agents run on {len(used)} host{'s' * (len(used) != 1)}, and "
@@ -122,7 +122,7 @@ def _order(plan: Plan, mine: Sequence[int], address: str, hub_key: str) -> bytes
     if transport["kind"] != "mqtt":
         transport = {**transport, "kind": "tcp", "listen": address}
     part = replace(plan, agents=agents, transport=transport, externals=externals)
-    return pickle.dumps(Commission(part, mine, address, hub_key, Path()))
+    return pickle.dumps(Assignment(part, mine, address, hub_key, Path()))
 
 
 def _on_each(

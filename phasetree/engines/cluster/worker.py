@@ -1,4 +1,4 @@
-"""What runs in a Dask worker for a live run: it starts the host's steward, and no more."""
+"""What runs in a Dask worker for a live run: it starts the host's supervisor, and no more."""
 
 import json
 import pickle
@@ -15,7 +15,7 @@ from typing import Any
 from agents.runtime.transports import TransportError
 from coordinator import capacity
 from coordinator.follow import child_environment, private_folder
-from coordinator.hosts.supervisor import Commission
+from coordinator.hosts.supervisor import Assignment
 from coordinator.launcher import ORDER_FILE
 from phasetree.version import __version__
 
@@ -24,8 +24,8 @@ def refusal(orders: Mapping[str, bytes], version: str, dask_worker: Any) -> str 
     """Why this host cannot do its part. Its name and arguments must suit every version."""
     if version != __version__:
         return f"it has phasetree {__version__}, and this machine has {version}"
-    commission: Commission = pickle.loads(orders[dask_worker.address])
-    plan, mine = commission.plan, commission.agents
+    assignment: Assignment = pickle.loads(orders[dask_worker.address])
+    plan, mine = assignment.plan, assignment.agents
     if plan.transport["kind"] == "mqtt" and not plan.transport.get("embedded"):
         from agents.runtime.transports import mqtt
 
@@ -37,30 +37,30 @@ def refusal(orders: Mapping[str, bytes], version: str, dask_worker: Any) -> str 
     return capacity.task_shortage(len(mine)) or capacity.shortage(part)
 
 
-def start_steward(orders: Mapping[str, bytes], dask_worker: Any) -> dict[str, Any]:
-    """Returns the steward's addresses and public key."""
+def start_supervisor(orders: Mapping[str, bytes], dask_worker: Any) -> dict[str, Any]:
+    """Returns the supervisor's addresses and public key."""
     private = private_folder()
     folder = Path(tempfile.mkdtemp(prefix="phasetree-", dir=dask_worker.local_directory))
-    commission = replace(pickle.loads(orders[dask_worker.address]), folder=folder.resolve())
-    (private / ORDER_FILE).write_bytes(pickle.dumps(commission))
+    assignment = replace(pickle.loads(orders[dask_worker.address]), folder=folder.resolve())
+    (private / ORDER_FILE).write_bytes(pickle.dumps(assignment))
     with tempfile.TemporaryFile() as said:
-        steward = subprocess.Popen(
+        supervisor = subprocess.Popen(
             [sys.executable, "-P", "-m", "coordinator.hosts.supervisor", str(private)],
             env=child_environment(), stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=said,
             start_new_session=True,
         )  # fmt: skip
-        assert steward.stdout is not None
-        if not (card := steward.stdout.readline()):
-            steward.communicate()
+        assert supervisor.stdout is not None
+        if not (contact := supervisor.stdout.readline()):
+            supervisor.communicate()
             shutil.rmtree(folder, ignore_errors=True)
             said.seek(0)
             last_line = said.read().decode(errors="replace").strip().rpartition("\n")[2]
-            raise OSError(f"its steward did not start: {last_line}")
+            raise OSError(f"its supervisor did not start: {last_line}")
 
     def hold() -> None:
-        """The steward's input stays open for as long as this worker lives."""
-        steward.wait()
-        steward.communicate()
+        """The supervisor's input stays open for as long as this worker lives."""
+        supervisor.wait()
+        supervisor.communicate()
 
     threading.Thread(target=hold, daemon=True).start()
-    return dict(json.loads(card))
+    return dict(json.loads(contact))
