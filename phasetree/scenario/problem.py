@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +11,8 @@ from agents.physical import PhysicalLayer
 from agents.plant import build_plant
 from agents.timebase import SECOND_NS
 from phasetree.scenario.links import PACKET_BITS
+from phasetree.scenario.machines import machines_of, steps_at
+from phasetree.scenario.resolved import Resolved
 from phasetree.theory import gains
 from phasetree.theory.prediction import Prediction, Shape
 from phasetree.theory.problem import Problem
@@ -19,14 +20,12 @@ from phasetree.theory.stability import age_ticks
 from phasetree.theory.statics import Floats
 from phasetree.theory.trees import Edge
 
-if TYPE_CHECKING:
-    from phasetree.scenario.resolved import Resolved
-
 _MOST_LOSS = 0.9  # a link that loses more times out, and is no longer a delay
 _SAMPLING_WORK = 1_000_000  # terms of ω, over all instants
+_MOST_STRETCHES = 200
 
 
-def survey(resolved: "Resolved", *, sample_plants: bool = True) -> Problem:
+def survey(resolved: Resolved, *, sample_plants: bool = True) -> Problem:
     """Without `sample_plants`, each ω is taken at its nominal value: enough to judge stability."""
     network, oscillators, coupling = resolved.network, resolved.oscillators, resolved.coupling
     varies = sample_plants and any(plant is not None for plant in oscillators.plants)
@@ -54,7 +53,23 @@ def survey(resolved: "Resolved", *, sample_plants: bool = True) -> Problem:
     )
 
 
-def designed_gain(resolved: "Resolved") -> float:
+def with_faults(resolved: Resolved, problem: Problem) -> Problem:
+    """With the loads that frequency faults bring, and links and generators as the run leaves them.
+
+    `kappa = "auto"` does without these, as it is meant to be quick.
+    """
+    end_ns = resolved.duration_ns - 1
+    faults = [fault for fault in resolved.faults if fault.kind == "frequency"]
+    times_ns = sorted({t for fault in faults for t in (fault.at_ns, fault.until_ns) if t <= end_ns})
+    return replace(
+        problem,
+        age=_Ages(resolved, worst=False, time_ns=end_ns),
+        steps=[steps_at(resolved, "frequency", t) for t in times_ns[-_MOST_STRETCHES:]],
+        machines=machines_of(resolved, end_ns),
+    )
+
+
+def designed_gain(resolved: Resolved) -> float:
     """What `kappa = "auto"` stands for."""
     problem = survey(resolved, sample_plants=False)
     if Shape(problem).chatters and not problem.compensate:  # only then does the load matter
@@ -62,17 +77,17 @@ def designed_gain(resolved: "Resolved") -> float:
     return gains.auto_gain(Prediction(problem), resolved.scenario.tolerance)
 
 
-def gain_warning(resolved: "Resolved") -> str | None:
-    problem = survey(resolved, sample_plants=False)
-    return gains.warning(Prediction(problem), resolved.coupling.kappa)
-
-
 class _Ages(dict[Edge, float]):
     """Worked out when asked for: a large network has many links, and few are in its tree."""
 
-    def __init__(self, resolved: "Resolved", worst: bool) -> None:
+    def __init__(self, resolved: Resolved, worst: bool, time_ns: int = -1) -> None:
+        """The worst that any degrade fault brings, or the mean under those in force at a time."""
         self._links, self._rate, self._worst = resolved.links, resolved.scenario.rate, worst
-        self._faults = [fault for fault in resolved.faults if worst and fault.kind == "degrade"]
+        self._faults = [
+            fault
+            for fault in sorted(resolved.faults, key=lambda fault: fault.at_ns)
+            if fault.kind == "degrade" and (worst or fault.at_ns <= time_ns < fault.until_ns)
+        ]
         self._degraded: dict[Edge, list[int]] = defaultdict(list)
         for number, fault in enumerate(self._faults):
             for sender, receiver in fault.directions:
@@ -83,7 +98,10 @@ class _Ages(dict[Edge, float]):
         link, numbers = self._links.impairment(*direction), self._degraded.get(direction, [])
         key = (id(link), *numbers)
         if key not in self._known:
-            states = [link, *(replace(link, **self._faults[n].change) for n in numbers)]
+            states = [link]
+            for number in numbers:
+                before = link if self._worst else states.pop()
+                states.append(replace(before, **self._faults[number].change))
             self._known[key] = max(map(self._age, states))
         return self._known[key]
 
@@ -100,7 +118,7 @@ class _Ages(dict[Edge, float]):
         return age_ticks(delay_ns / SECOND_NS, self._rate, jitter_ns / SECOND_NS, loss)
 
 
-def _omega_in_sync(resolved: "Resolved") -> Floats:
+def _omega_in_sync(resolved: Resolved) -> Floats:
     """Each ω over the run, were all phases held equal throughout."""
     oscillators, duration = resolved.oscillators, resolved.scenario.duration
     agents = len(oscillators.omega)

@@ -16,7 +16,7 @@ def warnings(resolved: Resolved, engine: str) -> list[str]:
             'An elected edge starts with the nearest q. For `q` to count, set tree = "fixed".'
         )
     if engine != "ideal":
-        from phasetree.scenario.problem import gain_warning
+        from phasetree.scenario.instability import gain_warning
 
         found += filter(None, [gain_warning(resolved)])
     return [*found, *plant_limits.tick_warnings(resolved, engine)]

@@ -1,4 +1,4 @@
-"""Choosing a gain: for `kappa = "auto"`, for a wish, and the warning when it is too high."""
+"""Choosing a gain: for `kappa = "auto"`, and for a target."""
 
 import math
 from dataclasses import dataclass, replace
@@ -21,7 +21,7 @@ _SCAN = 41  # gains, over four decades
 
 
 @dataclass(frozen=True)
-class Wish:
+class Target:
     error: float  # rad
     time: float | None = None  # s
 
@@ -68,14 +68,14 @@ def largest_advised(prediction: Prediction) -> float:
     return limit if shape.chatters or shape.steepest <= 0.0 else limit / shape.steepest
 
 
-def gain_for(prediction: Prediction, wish: Wish) -> float | None:
-    """The least gain that meets the wish, to three figures; None if there is none."""
+def gain_for(prediction: Prediction, target: Target) -> float | None:
+    """The least gain that meets the target, to three figures; None if there is none."""
     if not prediction.tree:
         return DEFAULT_KAPPA
     most = largest_advised(prediction)
 
     def meets(kappa: float) -> bool:
-        return prediction.time(kappa, wish.error) <= (wish.time or np.finfo(float).max)
+        return prediction.time(kappa, target.error) <= (target.time or np.finfo(float).max)
 
     # Under latency more gain is not always better, so the first that works is found by a scan.
     low = 1e-4 * most
@@ -98,8 +98,8 @@ def least_error(prediction: Prediction) -> float | None:
     return error if error < _SCATTERED else None
 
 
-def remedies(prediction: Prediction, wish: Wish, trees: dict[str, list[Edge]]) -> list[str]:
-    """The changes that would let some gain meet the wish. Each has been tried on the model."""
+def remedies(prediction: Prediction, target: Target, trees: dict[str, list[Edge]]) -> list[str]:
+    """The changes that would let some gain meet the target. Each has been tried on the model."""
     problem = prediction.problem
     changes: list[tuple[str, Problem]] = []
     if not problem.compensate:
@@ -111,10 +111,10 @@ def remedies(prediction: Prediction, wish: Wish, trees: dict[str, list[Edge]]) -
     found = [
         f"{words}, with κ = {kappa:g}."
         for words, changed in changes
-        if (kappa := gain_for(Prediction(changed), wish)) is not None
+        if (kappa := gain_for(Prediction(changed), target)) is not None
     ]
     for factor in (2, 5, 10, 100, 1000):
-        if kappa := gain_for(prediction.sped_up(factor), wish):
+        if kappa := gain_for(prediction.sped_up(factor), target):
             delayed = max(problem.trips(problem.edges)) > 2.5
             found.append(
                 f"Tick {factor} times as fast (rate = {factor * problem.rate:g})"
@@ -123,28 +123,3 @@ def remedies(prediction: Prediction, wish: Wish, trees: dict[str, list[Edge]]) -
             )
             break
     return found
-
-
-def warning(prediction: Prediction, kappa: float) -> str | None:
-    """What `check` and `run` say of a gain that is past the delay margin."""
-    problem, shape = prediction.problem, prediction.shape
-    if problem.compensate or shape.chatters or not prediction.tree:
-        return None
-    p, gain = problem, kappa * shape.slope
-    trips = p.trips(p.edges)
-    if gain <= stability.safe_gain(p.agents, p.edges, trips, p.rate, elected=False):
-        return None
-    advice = 'Lower coupling.kappa ("auto" picks one), or set coupling.compensate = true.'
-    if prediction.limit is None:
-        if gain <= 4.0 * prediction.safe:
-            return None
-        return (
-            f"κ = {kappa:g} is probably past the delay margin: with this delay and tick rate only "
-            f"κ ≤ {rounded_down(prediction.safe / shape.slope):g} is known to be stable. {advice}"
-        )
-    if gain <= prediction.limit:
-        return None
-    return (
-        f"κ = {kappa:g} is past the delay margin: with this delay and tick rate the network is "
-        f"unstable above κ = {rounded_down(prediction.limit / shape.slope):g}. {advice}"
-    )

@@ -1,7 +1,7 @@
 """What a run would show at a given gain: the spread that is left, and the time to get there.
 
-All of it is estimated from the edges' loads and the linear theory. For the ramp with constant ω and
-constant delays the spread is exact; the times are approximate.
+All of it is estimated from the edges' loads and the linear theory. It takes ω to be independent of
+θ: `generators` has the theory for lines that pull.
 """
 
 import math
@@ -75,8 +75,12 @@ class Prediction:
     def worst_omega(self) -> Floats:
         """ω at the instant at which an edge is loaded most."""
         p = self.problem
-        holds = [statics.hold_gain(p.agents, self.tree, row, p.reference) for row in p.omega]
-        return np.asarray(p.omega[np.argmax(holds)])
+
+        def hold(omega: Floats) -> float:
+            return statics.hold_gain(p.agents, self.tree, omega, p.reference)
+
+        worst = np.asarray(max(p.omega, key=hold))
+        return max([worst, *(worst + step for step in p.steps)], key=hold)
 
     @cached_property
     def loads(self) -> Floats:
@@ -103,6 +107,32 @@ class Prediction:
     def spread_of(self, differences: Floats) -> float:
         theta = statics.lifted_phases(self.rooted, self.tree, differences)
         return statics.spread(theta, self._part)
+
+    def stable(self, kappa: float) -> bool | None:
+        """Whether small mismatches die out, for an ω that does not depend on θ. None if unknown."""
+        if not self.tree or self.problem.compensate:
+            return True
+        limit = self.largest_gain()
+        return None if limit is None else kappa <= limit
+
+    def largest_gain(self) -> float | None:
+        """The ramp's limit, scaled by σ's slope at 0. None for a law that has no such limit."""
+        return self.limit / self.shape.slope if self.is_linear and self.limit else None
+
+    def delay_margin(self, kappa: float) -> float | None:
+        """In seconds: 0 if the tick alone is too long, infinite if no delay is, None if unknown."""
+        if self.largest_gain() is None:
+            return None
+        p, gain = self.problem, kappa * self.shape.slope
+        return stability.delay_margin(p.agents, p.edges, gain, p.rate, p.reference) or 0.0
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the law acts on small mismatches as a ramp does."""
+        shape = self.shape
+        return bool(self.tree) and not (
+            self.problem.compensate or shape.chatters or not shape.slope
+        )
 
     def error(self, kappa: float) -> float:
         """The spread in the end; π if the network does not lock."""

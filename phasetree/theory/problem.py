@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from phasetree.theory.linearized import Machines
 from phasetree.theory.statics import Floats
 from phasetree.theory.trees import Edge
 
@@ -27,6 +28,8 @@ class Problem:
     shared_clock: bool = True
     reference: int | None = None
     switched: Sequence[Sequence[Edge]] = ()  # the trees that faults switch to
+    steps: Sequence[Floats] = ()  # what frequency faults add to ω, for each stretch of the run
+    machines: Machines | None = None
 
     def trips(self, edges: Sequence[Edge], *, worst: bool = False) -> list[float]:
         age = self.worst_age if worst else self.age

@@ -124,15 +124,15 @@ def find_design(
     )
 
 
-def _wish(resolved: Resolved, error: float | None, time: float | None) -> gains.Wish:
+def _wish(resolved: Resolved, error: float | None, time: float | None) -> gains.Target:
     for name, value in (("error", error), ("time", time)):
         if value is not None and not (isinstance(value, int | float) and 0.0 < value < math.inf):
             raise InputError(f"{name}: the wanted {name} must be a number above 0, not {value!r}")
     if error is None and time is None and (expect := resolved.scenario.expect) and expect.spread:
-        return gains.Wish(expect.spread, expect.after or resolved.scenario.duration)
+        return gains.Target(expect.spread, expect.after or resolved.scenario.duration)
     if error is None and time is None:
         time = resolved.scenario.duration
-    return gains.Wish(error or resolved.scenario.tolerance, time)
+    return gains.Target(error or resolved.scenario.tolerance, time)
 
 
 def _paper_figures(
