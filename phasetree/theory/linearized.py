@@ -50,7 +50,7 @@ class Machines:
         return matrix - np.diag(matrix.sum(axis=1))
 
     def _angles(self, theta: Floats) -> Floats:
-        return self.sign * (theta[self.near] - theta[self.far]) + self.shift
+        return np.asarray(self.sign * (theta[self.near] - theta[self.far]) + self.shift)
 
 
 @dataclass(frozen=True)

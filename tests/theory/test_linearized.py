@@ -73,7 +73,7 @@ def test_with_no_lines_a_star_has_the_closed_form_delay_margin():
     "changes",
     [
         {},
-        {"links.delay": "50ms", "coupling.kappa": 0.3},
+        {"links.delay": "120ms", "coupling.kappa": 0.6},
         {"coupling.reference": 0, "links.delay": "300ms", "coupling.kappa": 0.5},
     ],
     ids=str,
