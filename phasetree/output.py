@@ -5,6 +5,7 @@ A file that is replaced keeps its mode and owner, and a symbolic link stays one.
 
 import contextlib
 import errno
+import json
 import os
 import secrets
 import stat
@@ -27,6 +28,15 @@ def format_of(path: Path, formats: Collection[str]) -> str:
         endings = f"{', '.join(others)} or {last}" if others else last
         raise InputError(f"{printable(str(path))}: the name must end in {endings}")
     return ending
+
+
+def holds_keys(path: Path, *keys: str) -> bool:
+    """Whether the file is a JSON object with these keys, which is how ours are known again."""
+    try:
+        found = json.loads(path.read_bytes()) if path.is_file() else None
+    except (OSError, ValueError, RecursionError):
+        return False
+    return isinstance(found, dict) and all(key in found for key in keys)
 
 
 def write(

@@ -27,7 +27,8 @@ class Done(NamedTuple):
 def cli(monkeypatch, capsys, tmp_path):
     """Run `phasetree ARGUMENTS` in this process, in an empty folder. It saves a second a call."""
     monkeypatch.chdir(tmp_path)
-    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    caught = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
+    handlers = {number: signal.getsignal(number) for number in caught}
 
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["phasetree", *map(str, arguments)])

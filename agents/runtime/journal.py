@@ -18,17 +18,42 @@ SUFFIX = ".frames"
 _HEADER = struct.Struct("<II")
 
 
+class JournalLostError(OSError):
+    """A journal is no longer what was written to it."""
+
+    def __init__(self, name: str, removed: bool) -> None:
+        what = "removed" if removed else "cut or changed"
+        super().__init__(f"{FOLDER}/{name} was {what} during the run")
+
+
 class JournalWriter:
+    """The only writer of its file."""
+
     def __init__(self, path: Path) -> None:
+        self._path = path.absolute()
         self._descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
+        self._opened = os.fstat(self._descriptor)
+        self._size = self._opened.st_size
         self._pack = msgpack.Packer().pack
 
     def write(self, *frames: Sequence[Any]) -> None:
         """Hand the frames to the system, where they outlive this process."""
         bodies = map(self._pack, frames)
         data = b"".join([_HEADER.pack(len(body), crc32(body)) + body for body in bodies])
+        self.check()
         while data:
-            data = data[os.write(self._descriptor, data) :]
+            written = os.write(self._descriptor, data)
+            data, self._size = data[written:], self._size + written
+
+    def check(self) -> None:
+        """Writing to a file that was removed succeeds, so that has to be looked for."""
+        try:
+            found = self._path.stat()
+        except (FileNotFoundError, NotADirectoryError):
+            raise JournalLostError(self._path.name, removed=True) from None
+        replaced = not os.path.samestat(found, self._opened)
+        if replaced or found.st_size != self._size:
+            raise JournalLostError(self._path.name, removed=replaced)
 
     def close(self) -> None:
         os.close(self._descriptor)

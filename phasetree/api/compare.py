@@ -7,8 +7,8 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from phasetree import output
 from phasetree.api.result import Run
-from phasetree.errors import InputError
 from phasetree.recording.source import Source, read_scenario
 from phasetree.studies.compare.engines import ENGINES, STEM, EngineComparison, compare_engines
 from phasetree.views.text.compare import in_words
@@ -61,9 +61,6 @@ def compare(
 def _write(comparison: Comparison, folder: Path) -> None:
     from phasetree.views.plots.style import save
 
-    try:
-        text = json.dumps(comparison.to_dict(), indent=2, allow_nan=False)
-        (folder / f"{STEM}.json").write_text(text + "\n", encoding="utf-8")
-        save(comparison.figure(), folder / STEM)
-    except OSError as error:
-        raise InputError(f"cannot write in {folder}: {error.strerror}") from None
+    text = json.dumps(comparison.to_dict(), indent=2, allow_nan=False)
+    output.write(folder / f"{STEM}.json", text + "\n")
+    save(comparison.figure(), folder / STEM)

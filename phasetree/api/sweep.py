@@ -122,6 +122,7 @@ def carry_out(
             result.save(files.table)
             with figure_file(files.plot) as figure:
                 result.plot(metric, ax=figure.subplots())
+            store.keep_plot(files.plot)
         return result
 
 

@@ -3,14 +3,17 @@
 Those modules import the rest of the product inside that function, so `--help` stays quick.
 """
 
+import errno
 import signal
 import sys
+import traceback
 from importlib import import_module
 from typing import Annotated
 
 import typer
 
-from phasetree.cli.common import BAD_INPUT, BROKE, INTERRUPTED, complain
+from phasetree.cli.common import BAD_INPUT, BROKE, EXPECTATION_FAILED, INTERRUPTED, complain
+from phasetree.cli.streams import guarded_streams
 from phasetree.errors import InputError, RunError
 from phasetree.version import __version__
 
@@ -21,6 +24,7 @@ COMMANDS = (
     *("sweep", "chaos", "compare", "paper"),
     *("agent", "keys"),
 )
+_BAD_NAMES = (errno.ENAMETOOLONG, errno.ELOOP)
 
 
 def _show_version(wanted: bool) -> None:
@@ -57,20 +61,36 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # A shell starts a background job with Ctrl-C ignored, but `kill -INT` should still stop it.
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
+        signal.signal(signal.SIGHUP, signal.default_int_handler)
+    with guarded_streams() as output:
+        status = _carry_out()
+        output.flush()
+        if output.failure is not None:
+            complain(f"cannot write the standard output: {output.failure}")
+            status = BROKE if status in (0, EXPECTATION_FAILED) else status
+    sys.exit(status)
+
+
+def _carry_out() -> int | str:
+    """Returns the exit status. Python's own for an error, 1, would say that an [expect] failed."""
     try:
         build_app()(prog_name="phasetree")
-    except InputError as error:
+    except SystemExit as ended:
+        return ended.code or 0
+    except (InputError, RunError) as error:
         complain(error)
-        sys.exit(BAD_INPUT)
-    except RunError as error:
-        complain(error)
-        sys.exit(BROKE)
+        return BAD_INPUT if isinstance(error, InputError) else BROKE
     except KeyboardInterrupt:
-        sys.exit(INTERRUPTED)
-    except Exception:
-        # Python's own status would be 1, which says that an [expect] failed.
+        return INTERRUPTED
+    except MemoryError as error:
+        traceback.clear_frames(error.__traceback__)  # they hold the memory
+        complain("there is not enough memory")
+        return BROKE
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno in _BAD_NAMES:
+            complain(f"{error.filename}: {error.strerror}")
+            return BAD_INPUT
         sys.excepthook(*sys.exc_info())
-        sys.exit(BROKE)
+        return BROKE
+    return 0

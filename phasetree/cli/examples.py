@@ -49,7 +49,7 @@ def command(
 
 
 def _copy(name: str, out: Path, overwrite: bool) -> list[str]:
-    from phasetree.output import replacing
+    from phasetree.output import write
     from phasetree.scenario.section import suggest
     from phasetree.scenario.values import shown
 
@@ -65,9 +65,7 @@ def _copy(name: str, out: Path, overwrite: bool) -> list[str]:
             if path.exists() and not overwrite and path.read_bytes() != content:
                 raise InputError(f"{path} exists: give --out, or --overwrite")
         for path, content in contents.items():
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with replacing(path) as file:
-                file.write(content)
+            write(path, content, parents=True)
     except OSError as error:
         raise InputError(f"cannot write {error.filename}: {error.strerror}") from None
     return list(map(str, contents))

@@ -1,5 +1,6 @@
 """`phasetree init`."""
 
+import contextlib
 import shlex
 from pathlib import Path
 from typing import Annotated
@@ -23,24 +24,18 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Write a commented scenario, with a gain and a rate that suit its network."""
+    from phasetree import output
     from phasetree.scenario.read import parse_changes
     from phasetree.scenario.starter import LONGEST_S, starter
 
     if file and out is None and file.suffix.lower() == ".toml":
         file, out = None, file
     out = out or Path("scenario.toml")
-    try:
-        if file and file.exists() and out.exists() and file.samefile(out):
+    with contextlib.suppress(OSError):  # one of them does not exist
+        if file and file.samefile(out):
             raise InputError(f"{out}: the scenario would replace the file that it is built on")
-        made = starter(file, out.parent, parse_changes(assignments or []))
-        content = made.text.encode()
-        out.parent.mkdir(parents=True, exist_ok=True)
-        with out.open("wb" if overwrite else "xb") as written:
-            written.write(content)
-    except FileExistsError as error:
-        raise InputError(f"{error.filename} exists: give --out, or --overwrite") from None
-    except (OSError, UnicodeError) as error:
-        raise InputError(f"{out} cannot be written: {error}") from None
+    made = starter(file, out.parent, parse_changes(assignments or []))
+    output.write(out, made.text, overwrite=overwrite, parents=True)
 
     network, notes = made.resolved.network, list(made.resolved.notes)
     if made.settling_s > LONGEST_S:

@@ -1,12 +1,18 @@
 """`phasetree run`."""
 
+import contextlib
+import os
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from phasetree.cli import common
 from phasetree.cli.common import ClusterOption, Engine, JsonOption, ScenarioArgument, SetOption
+
+if TYPE_CHECKING:
+    from phasetree.recording.claim import Claim
+    from phasetree.recording.reader import Recording
 
 # After Ctrl-C everything must end within seconds, and a larger recording takes longer to sum up.
 QUICK_SUMMARY_BYTES = 4_000_000
@@ -44,8 +50,9 @@ def command(
     from coordinator import ledger
     from phasetree.analysis.feed import Feed
     from phasetree.cli.progress import terminal_audience
-    from phasetree.engines.experiment import Experiment, failure
-    from phasetree.errors import InputError
+    from phasetree.engines.experiment import Experiment, failure, reopened, shortfall
+    from phasetree.errors import InputError, RunError
+    from phasetree.recording.claim import Claim
     from phasetree.recording.folder import HEADER_FILE, fresh_path
     from phasetree.scenario.resolve import resolve
 
@@ -63,16 +70,24 @@ def command(
     try:
         folder = out or fresh_path(Path(scenario).stem)
         # A folder that is taken is about to be refused, so no browser should open for it.
-        if page is not None and (overwrite or not (folder / HEADER_FILE).exists()):
+        if page is not None and (overwrite or not os.path.lexists(folder / HEADER_FILE)):
             page.invite(folder, browser=not no_browser)
-        try:
-            with terminal_audience(feed, resolved, quiet, verbose) as audience:
-                ending = experiment.record(folder, overwrite, audience)
-        except KeyboardInterrupt:
-            summary = _conclude(folder, as_json, hurried=True)
-            raise typer.Exit(common.INTERRUPTED) from None
-        error = failure(ending, folder)
-        summary = _conclude(folder, as_json, broke=error is not None)
+        with Claim(folder, overwrite) as claim:
+            try:
+                with terminal_audience(feed, resolved, quiet, verbose) as audience:
+                    ending = experiment.record_in(claim, audience)
+            except KeyboardInterrupt:
+                if claim.taken:  # or else the folder holds an earlier run
+                    with contextlib.suppress(RunError):  # it may have no header yet
+                        summary = _conclude(claim, reopened(claim), as_json, hurried=True)
+                raise typer.Exit(common.INTERRUPTED) from None
+            error = failure(ending, folder)
+            try:
+                recording = reopened(claim)
+            except RunError as unreadable:
+                raise error or unreadable from None
+            summary = _conclude(claim, recording, as_json, broke=error is not None)
+            error = error or shortfall(recording)
     finally:
         if page is not None:
             page.close(summary)
@@ -85,21 +100,17 @@ def command(
 
 
 def _conclude(
-    folder: Path, as_json: bool, hurried: bool = False, broke: bool = False
+    claim: "Claim",
+    recording: "Recording",
+    as_json: bool,
+    hurried: bool = False,
+    broke: bool = False,
 ) -> dict[str, Any] | None:
     """Print the summary, and return it if there is a whole one."""
     from phasetree.analysis.summary import summarize
-    from phasetree.engines.experiment import keep_summary
-    from phasetree.errors import InputError
-    from phasetree.recording.reader import Recording
     from phasetree.views.text.summary import in_words
 
-    try:
-        recording = Recording(folder)
-    except InputError:
-        if hurried or broke:
-            return None  # it ended before the header was written
-        raise
+    folder = claim.folder
     where = f"Recorded in {folder}"
     if hurried and recording.size_bytes > QUICK_SUMMARY_BYTES:
         unknown = dict.fromkeys(("final_spread", "sync_time", "late_ticks"))
@@ -107,7 +118,7 @@ def _conclude(
         common.show(brief | unknown, ["Incomplete: the run was stopped.", where], as_json)
         return None
     summary = summarize(recording)
-    keep_summary(folder, summary)
+    claim.keep_summary(summary)
     # The error that follows says why a run broke, so the words need not.
     told = summary | {"reason": "the run broke."} if broke else summary
     common.show(summary, [*in_words(told), where], as_json)

@@ -1,13 +1,11 @@
 """One run from start to finish, on any engine: checks, folder, log, and the recording."""
 
 import contextlib
-import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from agents.runtime.process import DISK_ERRORS
 from coordinator import capacity, ledger
 from coordinator.follow import Ending, Listener
 from coordinator.log import RunLog
@@ -15,7 +13,8 @@ from phasetree.engines import engine_named, live
 from phasetree.engines.cluster.status import host_news
 from phasetree.errors import InputError, RunError
 from phasetree.recording import folder as folders
-from phasetree.recording.reader import Recording
+from phasetree.recording.claim import Claim
+from phasetree.recording.reader import CUT_SHORT, Recording
 from phasetree.scenario import functions
 from phasetree.scenario.resolved import Resolved
 from phasetree.scenario.warnings import warnings
@@ -63,16 +62,24 @@ class Experiment:
     def record(
         self, folder: Path, overwrite: bool = False, audience: Audience | None = None
     ) -> Ending:
+        with Claim(folder, overwrite) as claim:
+            return self.record_in(claim, audience)
+
+    def record_in(self, claim: Claim, audience: Audience | None = None) -> Ending:
+        """The folder stays the run's for as long as the caller keeps the claim."""
         with self._prepared() as (recorder, more_notes):
-            notes = self.notes + more_notes
-            folders.claim(folder, overwrite)
+            notes, folder = self.notes + more_notes, claim.folder
+            claim.take()
             try:
                 folders.write_header(folder, self.resolved, self.engine, notes + self.warnings)
-                return self._logged(recorder, folder, notes, audience or Audience())
+                ending = self._logged(recorder, claim, notes + claim.notes, audience or Audience())
             except OSError as error:
-                if error.errno not in DISK_ERRORS:
+                claim.check()
+                if not (cause := ledger.ending_of(error)):
                     raise RunError(f"the run could not go on: {error}") from error
-                return Ending(ledger.DISK_FULL, str(error))
+                ending = Ending(*cause)
+        claim.check()
+        return ending
 
     def _prepared(self) -> contextlib.AbstractContextManager[tuple[live.Recorder, list[str]]]:
         if self.engine == "live":
@@ -80,14 +87,19 @@ class Experiment:
         return contextlib.nullcontext((self._engine.record, []))
 
     def _logged(
-        self, recorder: live.Recorder, folder: Path, notes: list[str], audience: Audience
+        self, recorder: live.Recorder, claim: Claim, notes: list[str], audience: Audience
     ) -> Ending:
+        folder = claim.folder
+
         def describe(number: int) -> str:
             if number >= len(self._faults):  # injected
-                self._faults = Recording(folder).scenario.fault
-            return self._faults[number].describe()
+                with contextlib.suppress(InputError):  # the header may have been removed
+                    self._faults = Recording(folder).scenario.fault
+            return self._faults[number].describe() if number < len(self._faults) else "injected"
 
         def listen(frames: Sequence[tuple[Any, ...]], now_ns: int) -> None:
+            if not claim.held:
+                return  # these may be another run's
             log.hear(frames)
             for host in (frame[2] for frame in frames if frame[0] == "host"):
                 if host["state"] != "ended":
@@ -118,7 +130,22 @@ def failure(ending: Ending, folder: Path) -> Exception | None:
     return RunError(f"{ending.reason}\n{kept}") if ending.outcome == ledger.CRASHED else None
 
 
-def keep_summary(folder: Path, summary: dict[str, Any]) -> None:
-    """A convenience for other tools. Readers work the summary out anew."""
-    with contextlib.suppress(OSError):
-        (folder / folders.SUMMARY_FILE).write_text(json.dumps(summary, indent=2) + "\n")
+def reopened(claim: Claim, owner: object = None) -> Recording:
+    """The recording of the run that holds the claim."""
+    claim.check()
+    try:
+        return Recording(claim.folder, owner)
+    except InputError as error:
+        raise RunError(f"the run's files were removed or damaged: {error}") from None
+
+
+def shortfall(recording: Recording) -> RunError | None:
+    """The error to raise for a run that went to its end, if its recording is not all there."""
+    if recording.outcome != CUT_SHORT:
+        return None
+    lost = recording.losses
+    names = ", ".join(lost[:5]) + f" and {len(lost) - 5:,} more" * (len(lost) > 5)
+    return RunError(
+        f"{names} {'was' if len(lost) == 1 else 'were'} removed or damaged during the run. "
+        f"What is left is in {recording.path}."
+    )

@@ -5,7 +5,6 @@ leads from (t, k − 1) to (t, k).
 """
 
 import math
-import traceback
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
@@ -16,11 +15,10 @@ import numpy as np
 
 from agents.message import NOBODY
 from agents.runtime.journal import FOLDER, SUFFIX, JournalWriter
-from agents.runtime.process import DISK_ERRORS
 from coordinator import ledger
 from coordinator.follow import Ending, Listener
 from coordinator.log import Row
-from phasetree.engines.virtual import held_interrupt
+from phasetree.engines.in_process import ending_of, held_interrupt
 from phasetree.errors import InputError, RunError
 from phasetree.scenario import functions
 from phasetree.scenario.resolved import Resolved
@@ -101,11 +99,9 @@ def record(resolved: Resolved, folder: Path, listener: Listener) -> Ending:
         except RunError as error:
             ending = Ending(ledger.CRASHED, str(error))
         except Exception as error:
-            ending = Ending(ledger.CRASHED, f"the engine crashed: {traceback.format_exc().strip()}")
-            if isinstance(error, OSError) and error.errno in DISK_ERRORS:
-                ending = Ending(ledger.DISK_FULL, str(error))
+            ending = ending_of(error)
     finished = ending.outcome == ledger.FINISHED
-    book.end(resolved.duration_ns if finished else framer.reached_ns, *ending)
+    ending = Ending(*book.end(resolved.duration_ns if finished else framer.reached_ns, *ending))
     if ending.outcome == ledger.STOPPED:
         raise KeyboardInterrupt
     return ending

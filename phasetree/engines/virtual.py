@@ -1,20 +1,17 @@
 """The virtual engine: a simulation, written to a recording as it goes."""
 
 import gc
-import signal
-import threading
 import time
-import traceback
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
 from agents.expression import ExpressionError
 from agents.runtime.journal import FOLDER, SUFFIX, JournalWriter
-from agents.runtime.process import DISK_ERRORS
 from agents.timebase import SECOND_NS
 from coordinator import ledger
 from coordinator.follow import Ending, Listener
+from phasetree.engines.in_process import ending_of, held_interrupt
 from phasetree.engines.simulation import Simulation
 from phasetree.scenario.plan import make_plan
 from phasetree.scenario.resolved import Resolved
@@ -53,11 +50,11 @@ def record(resolved: Resolved, folder: Path, listener: Listener) -> Ending:
                 ending = _simulate(resolved, report)
         except ExpressionError as error:
             ending = Ending(ledger.BAD_INPUT, str(error))
+        except KeyboardInterrupt:  # during the set-up, or for the second time
+            ending = Ending(ledger.STOPPED, "")
         except Exception as error:
-            full = isinstance(error, OSError) and error.errno in DISK_ERRORS
-            ending = Ending(ledger.CRASHED, f"the engine crashed: {traceback.format_exc().strip()}")
-            ending = Ending(ledger.DISK_FULL, str(error)) if full else ending
-    book.end(reached_ns, *ending)
+            ending = ending_of(error)
+    ending = Ending(*book.end(reached_ns, *ending))
     if ending.outcome == ledger.STOPPED:
         raise KeyboardInterrupt
     return ending
@@ -97,30 +94,3 @@ def _rare_collections() -> Iterator[None]:
         yield
     finally:
         gc.set_threshold(*before)
-
-
-@contextmanager
-def held_interrupt() -> Iterator[list[int]]:
-    """Note Ctrl-C in a list, so that the run can end between ticks. A second one is not held."""
-    noted: list[int] = []
-    if threading.current_thread() is not threading.main_thread():
-        yield noted
-        return
-
-    def note(number: int, _: object) -> None:
-        if noted:
-            raise KeyboardInterrupt
-        noted.append(number)
-
-    held = [
-        n
-        for n in (signal.SIGINT, signal.SIGTERM)
-        if signal.getsignal(n) is signal.default_int_handler
-    ]
-    for number in held:
-        signal.signal(number, note)
-    try:
-        yield noted
-    finally:
-        for number in held:
-            signal.signal(number, signal.default_int_handler)

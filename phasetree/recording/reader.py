@@ -1,6 +1,6 @@
 """Reading a recording: finished, still growing, or cut short at any byte."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from coordinator import ledger
 from phasetree.errors import InputError
 from phasetree.formats.text import naming
 from phasetree.recording.blocks import Assembler, Block
-from phasetree.recording.folder import read_header
+from phasetree.recording.folder import HEADER_FILE, read_header
 from phasetree.scenario.model import Scenario
 from phasetree.scenario.resolve import resolve
 from phasetree.scenario.resolved import Resolved
@@ -29,6 +29,7 @@ class Recording:
         self.path = path
         self._owner = owner
         self._header = read_header(path)
+        self._written_ns = _written_ns(path)
         self.engine = self._header.engine
         self.notes = self._header.notes
         self._journals = sorted((path / FOLDER).glob(f"*{SUFFIX}"))
@@ -39,19 +40,31 @@ class Recording:
             for frame in JournalReader(journal).frames()
         ]
         self._ends = [frame for frame in self._ledger if frame[0] == "end"]
-        self._damaged = False
+        self._damaged: set[str] = set()
 
     @cached_property
     def scenario(self) -> Scenario:
         """With the injected faults, so that running it replays them."""
-        faults = dict(enumerate(self._header.scenario.get("fault", [])))
+        keys = self._header.scenario
+        with naming(self.path):
+            return Scenario(**keys | {"fault": self.with_injected(keys.get("fault", []))})
+
+    def with_injected(self, tables: Sequence[Any]) -> list[Any]:
+        """These [[fault]] tables, with what `inject` lifted and added during the run."""
+        planned = self._header.scenario.get("fault", [])
+        changed: dict[int, dict[str, Any]] = {}
         for frame in self._ledger:
             if frame[0] == "fault":
-                faults[frame[2]] = faults.get(frame[2], {}) | frame[3]
-        with naming(self.path):
-            return Scenario(
-                **self._header.scenario | {"fault": [faults[n] for n in sorted(faults)]}
-            )
+                changed[frame[2]] = changed.get(frame[2], {}) | frame[3]
+        faults, unmatched = list(tables), list(tables)
+        for number, keys in sorted(changed.items()):
+            if number >= len(planned):
+                faults.append(keys)
+            elif planned[number] in unmatched:  # a fault that was edited since is not lifted
+                same_place = unmatched[number : number + 1] == [planned[number]]
+                place = number if same_place else unmatched.index(planned[number])
+                faults[place], unmatched[place] = planned[number] | keys, None
+        return faults
 
     @cached_property
     def resolved(self) -> Resolved:
@@ -65,12 +78,17 @@ class Recording:
         for end in self._ends:
             if end[2] != ledger.FINISHED:
                 return str(end[2])
-        sizes = {journal.name: journal.stat().st_size for journal in self._journals}
-        all_there = all(
-            sizes.get(n, -1) >= size for end in self._ends for n, size in end[4].items()
-        )
-        whole = self._ends and all_there and self._header.whole and not self._damaged
-        return ledger.FINISHED if whole else CUT_SHORT
+        return CUT_SHORT if self.losses else ledger.FINISHED
+
+    @property
+    def losses(self) -> list[str]:
+        """The files that are missing, cut short or damaged, as far as has been read."""
+        sizes = {journal.name: _size(journal) for journal in self._journals}
+        ended = {name: size for end in self._ends for name, size in end[4].items()}
+        names = {name for name, size in ended.items() if sizes.get(name, -1) < size}
+        names |= self._damaged | (set() if self._ends else {ledger.PREFIX + SUFFIX})
+        header = [] if self._header.whole else [HEADER_FILE]
+        return header + [f"{FOLDER}/{name}" for name in sorted(names)]
 
     @property
     def reason(self) -> str:
@@ -84,10 +102,11 @@ class Recording:
 
     @property
     def size_bytes(self) -> int:
-        return sum(journal.stat().st_size for journal in self._journals)
+        return sum(max(_size(journal), 0) for journal in self._journals)
 
     def blocks(self) -> Iterator[Block]:
         """Everything recorded, in order of time. There is at least one block."""
+        self._check_same_run()
         resolved = self.resolved
         grid, assembler = resolved.samples, Assembler(resolved.samples, resolved.network.parent)
         step = min(VALUES_PER_BLOCK // len(resolved.network), grid.first_from(LONGEST_BLOCK_NS))
@@ -99,7 +118,7 @@ class Recording:
                 until_ns = grid.time_ns(assembler.next_sample + max(step, 1))
                 for cursor in cursors:
                     cursor.feed(assembler, until_ns)
-                self._damaged |= any(cursor.damaged for cursor in cursors)
+                self._damaged |= {cursor.name for cursor in cursors if cursor.damaged}
                 cursors = [cursor for cursor in cursors if cursor.held is not None]
                 if not cursors and grid.time_ns(assembler.samples_seen) <= until_ns:
                     yield assembler.take(NEVER_NS, last=True)
@@ -109,12 +128,19 @@ class Recording:
             with naming(self.path):
                 raise InputError(f"the journals do not fit the scenario: {error}") from None
 
+    def _check_same_run(self) -> None:
+        """Samples are read when they are asked for, and by then the folder may hold other ones."""
+        if _written_ns(self.path) != self._written_ns and read_header(self.path) != self._header:
+            with naming(self.path):
+                raise InputError("the run was replaced or damaged after it was opened")
+
 
 class _Cursor:
     """A journal, read only as far as is needed."""
 
     def __init__(self, path: Path) -> None:
         self._reader = JournalReader(path)
+        self.name = path.name
         self.held: tuple[Any, ...] | None = None
         self.damaged = False
 
@@ -129,4 +155,19 @@ class _Cursor:
                 self.held = frame
                 return
             assembler.add(frame)
-        self.damaged = self._reader.offset < self._reader.path.stat().st_size
+        self.damaged = self._reader.offset != _size(self._reader.path)
+
+
+def _written_ns(folder: Path) -> int | None:
+    try:
+        return (folder / HEADER_FILE).stat().st_mtime_ns
+    except OSError:
+        return None
+
+
+def _size(path: Path) -> int:
+    """-1 for a file that has gone."""
+    try:
+        return path.stat().st_size
+    except FileNotFoundError:
+        return -1

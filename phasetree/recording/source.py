@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from os import PathLike
 from typing import Any
 
+from phasetree.recording.folder import SCENARIO_FILE, scenario_edited
 from phasetree.recording.reader import Recording
 from phasetree.scenario.model import Scenario, with_changes
 from phasetree.scenario.read import locate, read_file
@@ -19,5 +20,17 @@ def read_scenario(source: Source, changes: Mapping[str, Any] | None = None) -> S
         return Scenario(**with_changes(source, changes or {}))
     path = locate(source)
     if path.is_dir():
-        return read_scenario(Recording(path).scenario, changes)
+        recording = Recording(path)
+        if scenario_edited(path):
+            return read_scenario(_as_edited(recording), changes)
+        return read_scenario(recording.scenario, changes)
     return read_file(path, changes)
+
+
+def _as_edited(recording: Recording) -> Scenario:
+    """The folder's scenario.toml, with the faults that were injected into its run."""
+    path = recording.path / SCENARIO_FILE
+    edited = read_file(path)
+    tables = edited.to_dict().get("fault", [])
+    faults = recording.with_injected(tables)
+    return edited if faults == tables else read_file(path, {"fault": faults})

@@ -9,6 +9,7 @@ import tomli_w
 from pydantic import Field, ValidationError
 
 from phasetree.errors import InputError
+from phasetree.output import drafting
 from phasetree.scenario.coupling import CouplingSection
 from phasetree.scenario.deployment import ExternalSection, HostSection, MqttSection, ZmqSection
 from phasetree.scenario.expect import ExpectSection
@@ -93,7 +94,8 @@ class Scenario(Section):
 
     def save(self, path: str | Path) -> None:
         """Write it as a scenario file."""
-        Path(path).write_text(self.to_toml(), encoding="utf-8")
+        with drafting(Path(path)) as file:
+            file.write(self.to_toml().encode())
 
 
 def with_changes(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from phasetree.analysis.summary import summarize
-from phasetree.engines.experiment import Experiment, failure, keep_summary
+from phasetree.engines.experiment import Experiment, failure, reopened, shortfall
+from phasetree.recording.claim import Claim
 from phasetree.recording.reader import Recording
 from phasetree.scenario.resolved import Resolved
 
@@ -44,11 +45,14 @@ def run_once(
     )
     temporary = _TemporaryFolder() if out is None else None
     folder = temporary.path if temporary else Path(out or ".")
-    if error := failure(experiment.record(folder, overwrite), folder):
-        if temporary and isinstance(error, RuntimeError):
-            temporary.removal.detach()  # the message points there
-        raise error
-    recorded = Recorded(Recording(folder, temporary))
-    if temporary is None:
-        keep_summary(folder, recorded.summary)
-    return recorded
+    with Claim(folder, overwrite) as claim:
+        error = failure(experiment.record_in(claim), folder)
+        if error is None:
+            recorded = Recorded(reopened(claim, temporary))
+            if temporary is None:
+                claim.keep_summary(recorded.summary)
+            if (error := shortfall(recorded.recording)) is None:
+                return recorded
+    if temporary and isinstance(error, RuntimeError):
+        temporary.removal.detach()  # the message points there
+    raise error

@@ -14,6 +14,7 @@ from typing import Any
 from coordinator.log import printable
 from phasetree.engines.workers import parallel_map, worker_count
 from phasetree.errors import InputError
+from phasetree.output import drafting
 from phasetree.recording.source import Source, read_scenario
 from phasetree.scenario.faults import INSTANT_KINDS, KINDS
 from phasetree.scenario.model import Scenario
@@ -255,8 +256,8 @@ def _write(plan: Storms, number: int, verdict: Verdict, out: Path) -> Failure:
         try:
             if path.exists() and path.read_bytes() != text.encode():
                 continue  # it may have been edited
-            out.mkdir(parents=True, exist_ok=True)
-            path.write_text(text, encoding="utf-8")
+            with drafting(path, parents=True) as file:
+                file.write(text.encode())
             break
         except OSError as error:
             found = f"storm {number} failed ({verdict.reason})"

@@ -1,18 +1,19 @@
 """One scenario on several engines, over the same tree, draws and gain, and how far they differ."""
 
+import contextlib
 import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from agents.runtime.journal import FOLDER
+from phasetree import output
 from phasetree.analysis.differences import Difference, Traces, differences
 from phasetree.analysis.findings import check_after
 from phasetree.engines import NAMES, engine_named
 from phasetree.engines.experiment import Experiment
 from phasetree.errors import InputError
-from phasetree.recording import folder as folders
+from phasetree.recording.claim import Claim
 from phasetree.scenario.model import Scenario
 from phasetree.scenario.resolve import resolve
 from phasetree.studies.single import Recorded, run_once
@@ -112,14 +113,17 @@ def _claim(folder: Path, overwrite: bool) -> None:
             raise InputError(
                 f"{folder} already holds {taken[0].name}: choose another --out, or --overwrite"
             )
+        old_files = [path for path in taken if path in files]
+        if old_files and not output.holds_keys(files[0], "format", "engines", "differences"):
+            raise InputError(f"{old_files[0]} is not from a comparison: choose another --out")
         folder.mkdir(parents=True, exist_ok=True)
-        for path in taken:
-            if path in files:
-                path.unlink()
-                continue
-            folders.claim(path, overwrite)  # removes only what a run wrote
-            (path / FOLDER).rmdir()
-            if not any(path.iterdir()):
-                path.rmdir()
+        with contextlib.ExitStack() as stack:
+            claims = [stack.enter_context(Claim(run, overwrite)) for run in runs if run in taken]
+            for claim in claims:
+                claim.check_room()
+            for claim in claims:
+                claim.clear()
+        for path in reversed(old_files):  # the one that vouches for the others goes last
+            path.unlink()
     except OSError as error:
         raise InputError(f"cannot write in {folder}: {error.strerror}") from None

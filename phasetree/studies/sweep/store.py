@@ -2,14 +2,17 @@
 
 The file is JSON lines: a heading with the format's version and the sweep's identity, then a row for
 each run that gave a result. A line that was cut short is passed over, and its run is made again.
+The digest of each plot is kept too, so that a resumed sweep replaces no picture but its own.
 """
 
 import contextlib
 import fcntl
+import hashlib
 import json
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import IO, Any, Self
 
@@ -23,6 +26,7 @@ from phasetree.version import __version__
 
 FORMAT = 1
 TABLE_FORMATS = ("csv", "parquet")
+TABLE_TO_PLOT_S = 60
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,10 @@ class Store:
         self.rows[point] = row
         self.write({"point": point, "row": row})
 
+    def keep_plot(self, path: Path) -> None:
+        with contextlib.suppress(OSError):  # a plot that is gone needs no protection
+            self.write({"plot": _digest(path.read_bytes())})
+
     def write(self, line: dict[str, Any]) -> None:
         if self._file is None:
             return
@@ -81,19 +89,23 @@ def open_store(files: Files | None, plan: SweepPlan, overwrite: bool) -> Iterato
     shown, identity = printable(str(files.rows)), plan.identity
     with contextlib.ExitStack() as stack:
         try:
-            _check_room(files, overwrite)
+            _check_room(files, overwrite or files.rows.exists())
             file = stack.enter_context(files.rows.open("a+b", buffering=0))
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
             file.seek(0)
             held = file.read()
             store = Store(file)
             if overwrite or not held:
+                _check_room(files, overwrite)
                 file.truncate(0)
                 heading = {"format": FORMAT, "phasetree": __version__, "identity": identity}
-                store.write(heading | {"engine": plan.engine, "keys": plan.keys})
+                store.write(heading | {"engine": plan.engine, "keys": plan.keys, "digests": True})
             else:
                 store.rows = _rows_in(held, identity, shown)
+                _check_outputs(files, held)
                 file.write(b"" if held.endswith(b"\n") else b"\n")
+                if b'"plot"' not in held:
+                    store.keep_plot(files.plot)
         except BlockingIOError:
             raise InputError(f"{shown} is in use by a sweep that is still going") from None
         except OSError as error:
@@ -101,15 +113,45 @@ def open_store(files: Files | None, plan: SweepPlan, overwrite: bool) -> Iterato
         yield store
 
 
-def _check_room(files: Files, overwrite: bool) -> None:
+def _check_room(files: Files, may_exist: bool) -> None:
     for path in (files.table, files.plot):
         shown = printable(str(path))
         if path.is_dir():
             raise InputError(f"cannot write {shown}: it is a folder")
-        if path.exists() and not (overwrite or files.rows.exists()):
+        if path.exists() and not may_exist:
             raise InputError(f"{shown} exists: choose another --out, or give --overwrite")
     for path in (files.table, files.plot):
         path.parent.mkdir(parents=True, exist_ok=True)
+
+
+def _check_outputs(files: Files, held: bytes) -> None:
+    """Refuse to resume over a table or a plot that the sweep did not write."""
+    for path, is_ours in ((files.table, _is_table), (files.plot, partial(_is_plot, files, held))):
+        if path.exists() and not (path.is_file() and is_ours(path.read_bytes())):
+            raise InputError(
+                f"{printable(str(path))} exists, and this sweep did not write it: move it away, "
+                "or choose another name"
+            )
+
+
+def _is_table(content: bytes) -> bool:
+    return b"tail_spread" in content and b"kappa_limit" in content  # two of its columns
+
+
+def _is_plot(files: Files, held: bytes, content: bytes) -> bool:
+    if _digest(content).encode() in held:
+        return True
+    if _parsed(held.partition(b"\n")[0]).get("digests") or b"Matplotlib" not in content:
+        return False
+    # A sweep with no digests is from an older release, which drew the plot just after the table.
+    return files.plot == files.table.with_suffix(".png") or (
+        files.table.exists()
+        and abs(files.plot.stat().st_mtime - files.table.stat().st_mtime) < TABLE_TO_PLOT_S
+    )
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
 
 
 def _rows_in(held: bytes, identity: str, shown: str) -> dict[str, Row]:

@@ -10,7 +10,9 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from phasetree.errors import InputError, RunError
+from phasetree import output
+from phasetree.errors import InputError
+from phasetree.recording.claim import is_recording
 from phasetree.studies.paper import claims, star_runs
 from phasetree.studies.paper.cases import FAMILIES, Case, star_cases
 from phasetree.studies.paper.claims import Claim
@@ -124,6 +126,12 @@ def claim_folder(folder: Path, overwrite: bool) -> None:
         files = [folder / name for name in names if (folder / name).exists()]
         if (taken := files + [run for run in runs if run.exists()]) and not overwrite:
             raise InputError(f"{taken[0]} is already there: choose another --out, or --overwrite")
+        # The runs come before any figure, so they vouch for a folder that was left half done.
+        if files and not (
+            output.holds_keys(folder / TABLES[2], "phasetree", "claims")
+            or any(map(is_recording, runs))
+        ):
+            raise InputError(f"{files[0]} is not from `phasetree paper`: choose another --out")
         folder.mkdir(parents=True, exist_ok=True)
         for file in files:
             file.unlink()
@@ -133,9 +141,6 @@ def claim_folder(folder: Path, overwrite: bool) -> None:
 
 def _write_tables(done: Reproduction) -> None:
     page, sheet, data = (done.folder / name for name in TABLES)
-    try:
-        page.write_text("\n".join(done.markdown()) + "\n", encoding="utf-8")
-        tables.write_csv(done.claims, sheet)
-        data.write_text(json.dumps(done.to_dict(), indent=2) + "\n", encoding="utf-8")
-    except OSError as error:
-        raise RunError(f"cannot write in {done.folder}: {error.strerror}") from None
+    output.write(data, json.dumps(done.to_dict(), indent=2) + "\n")
+    output.write(page, "\n".join(done.markdown()) + "\n")
+    output.write(sheet, tables.as_csv(done.claims))

@@ -1,9 +1,9 @@
 """The table of the paper's claims: for a terminal, as a page, and as CSV."""
 
 import csv
+import io
 import itertools
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 from phasetree.studies.paper.claims import Claim
 
@@ -25,10 +25,10 @@ def markdown(claims: Sequence[Claim]) -> Iterator[str]:
         yield f"| {' | '.join(escaped)} |"
 
 
-def write_csv(claims: Sequence[Claim], path: Path) -> None:
-    rows = [claim.to_dict() for claim in claims]
+def as_csv(claims: Sequence[Claim]) -> bytes:
+    rows, text = [claim.to_dict() for claim in claims], io.StringIO()
+    writer = csv.DictWriter(text, list(rows[0]))
+    writer.writeheader()
+    writer.writerows(rows)
     # With a byte order mark, a spreadsheet reads the Greek letters right.
-    with path.open("w", encoding="utf-8-sig", newline="") as file:
-        writer = csv.DictWriter(file, list(rows[0]))
-        writer.writeheader()
-        writer.writerows(rows)
+    return text.getvalue().encode("utf-8-sig")

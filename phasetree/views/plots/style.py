@@ -11,6 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from phasetree.output import replacing
+
 PAGE_IN, COLUMN_IN = 7.16, 3.5
 TYPE_PT = 8.0
 DPI = 200
@@ -58,9 +60,10 @@ def legend(holder: Axes | Figure, **options: Any) -> None:
 def save(figure: Figure, stem: Path) -> list[Path]:
     """As PNG and as PDF. The same figure gives the same bytes."""
     png, pdf = stem.with_suffix(".png"), stem.with_suffix(".pdf")
-    figure.savefig(png)
+    with replacing(png) as file:
+        figure.savefig(file, format="png")
     figure.set_layout_engine("none")  # laid out once is enough
     # Journals refuse the Type 3 fonts that are the default, and there is no argument for this.
-    with matplotlib.rc_context({"pdf.fonttype": 42}):
-        figure.savefig(pdf, metadata={"CreationDate": None})
+    with matplotlib.rc_context({"pdf.fonttype": 42}), replacing(pdf) as file:
+        figure.savefig(file, format="pdf", metadata={"CreationDate": None})
     return [png, pdf]

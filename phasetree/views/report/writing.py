@@ -1,20 +1,21 @@
 """Writing the report of one run, or of several laid over each other."""
 
-import contextlib
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
 from coordinator.log import printable
 from phasetree.errors import InputError
+from phasetree.output import replacing
+from phasetree.recording.claim import is_from_a_run
+from phasetree.recording.folder import REPORT_FILE
 from phasetree.recording.reader import Recording
 from phasetree.strings import span
 from phasetree.views.report import pages
 from phasetree.views.report.contents import RunContents
 from phasetree.views.report.settings import differences
 
-REPORT_FILE = "report.html"
 MOST_RUNS = 12
 
 
@@ -25,28 +26,9 @@ def write_report(runs: Sequence[object], out: str | PathLike[str] | None = None)
     folders = [_folder(run) for run in runs]
     recordings = [Recording(folder) for folder in folders]
     path = _target(folders[0] if out is None else Path(out))
-    draft = path.with_name(f".report-{os.urandom(6).hex()}.part")
-    try:
-        with _writing(path):
-            draft.touch()  # so that a bad place is refused before a long run is read
-        page = _page(recordings)
-        with _writing(path):
-            draft.write_bytes(page)
-            draft.replace(path)
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
+    with replacing(path) as file:  # a bad place is refused before a long run is read
+        file.write(_page(recordings))
     return path
-
-
-@contextlib.contextmanager
-def _writing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(
-            f"cannot write {printable(str(path))}: {error.strerror}. Choose a file with --out"
-        ) from None
 
 
 def _folder(run: object) -> Path:
@@ -58,7 +40,12 @@ def _folder(run: object) -> Path:
 
 def _target(path: Path) -> Path:
     if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises for a name that is too long)
-        return path / REPORT_FILE
+        path /= REPORT_FILE  # a name that the user did not give
+        if path.is_file() and path.stat().st_size and not is_from_a_run(path.resolve(), path.name):
+            raise InputError(
+                f"{printable(str(path))} is not a report of phasetree's: choose a file with --out"
+            )
+        return path
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{printable(str(path))}: a report's name must end in .html")
     return path
