@@ -7,7 +7,20 @@ from typing import Any
 from agents.faults import Fault
 from agents.link import Impairment
 from agents.message import NOBODY
+from agents.portable import PortableClass
 from agents.timebase import Grid
+
+
+@dataclass(frozen=True, slots=True)
+class LawSpec:
+    """A law with its parameters, and what its class says of itself (see agents.law.Law)."""
+
+    name: str  # of a shipped law, or "FILE.py:Class" or "module:Class" of a user's
+    code: PortableClass | None  # None: a file named a user's law, and a file never runs code
+    parameters: Mapping[str, Any]
+    links: str
+    converges: bool
+    keeps_q: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,8 +35,8 @@ class Settings:
     delta: float
     sigma: Mapping[str, Any]
     elected: bool
-    compensate: bool = False
-    shared_clock: bool = True  # whether the compensated law may believe a neighbour's stamps
+    law: LawSpec
+    shared_clock: bool = True  # whether a law may believe a neighbour's stamps
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,6 +48,7 @@ class Neighbour:
     round_trip_ns: int  # as configured, with the waits for a tick
     outgoing: Impairment
     closes_cycle: bool = False  # it couples, but a spanning tree is complete without it
+    name: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,3 +75,4 @@ class AgentConfig:
     sensor: Mapping[str, Any] | None = None  # None: the agent reads θ itself
     faults: tuple[Fault, ...] = ()
     reference: bool = False  # it takes no input
+    name: str = ""

@@ -5,6 +5,8 @@ These are plain tuples because one is built for every neighbour at every tick.
 """
 
 NOBODY = -1
+MAX_EXTRA = 16  # numbers in a law's message
+MAX_VALUE = 1e18  # the size of each
 
 # The sender's view of this link and of the tree:
 #   heard   the receiver's incarnation if the sender hears it now, else NOBODY
@@ -19,11 +21,11 @@ Message = tuple[
     int,  # stamp_ns: the sender's clock at that tick
     float,  # theta
     int,  # wraps: the signed count of turns taken off theta so far
-    float,  # sigma: of the edge, if the sender owns it, else 0
+    float,  # sigma: the law's reply to this receiver. The paper's law puts the edge's σ here
     int,  # echo_ns: the newest stamp heard from the receiver
     int,  # received_ns: the sender's clock when it read that stamp
     Standing,
-    tuple[float, ...],  # extra: what a compensated law adds
+    tuple[float, ...],  # extra: the message that the law sent at that tick, if any
 ]
 
 # A message on its way, ordered by when it may be used: (due_ns, sent_ns, message).
@@ -31,3 +33,10 @@ Packet = tuple[int, int, Message]
 
 # (time_ns, kind, peer or NOBODY, value). docs/recording.md lists the kinds.
 Event = tuple[int, str, int, int | float | str]
+
+EDGE_EVENTS = frozenset({"edge_up", "edge_jump", "edge_down"})
+# No law may record these, since whoever reads a recording relies on them.
+OWN_EVENTS = frozenset({
+    "start", "stop", "wrap", "phase_jump", "heard", "timeout", "parent", "rejected", "fault",
+    "fault_end", "kill", "restart", "join", "pause", "resume", "process", "device", "crash",
+})  # fmt: skip

@@ -3,8 +3,6 @@
 An engine gives a node the time and a way to reach its neighbours, and takes its reports.
 """
 
-import sys
-from array import array
 from collections.abc import Callable
 from dataclasses import replace
 from heapq import heappop, heappush
@@ -12,13 +10,13 @@ from typing import Any, Protocol
 
 from agents import wire
 from agents.agent import Agent
-from agents.compensation.agent import CompensatedAgent
 from agents.config import AgentConfig, Neighbour, Place
 from agents.faults import LINK_KINDS, PROCESS_KINDS, Fault, Timeline
 from agents.link import LOST, Channel
 from agents.message import NOBODY, Message, Packet
 from agents.physical import PhysicalLayer
 from agents.report import Report
+from agents.samples import Samples
 
 # Packets that may wait in one inbox, for each neighbour: 20 s of delay at 1,000 ticks a second.
 HELD_PER_LINK = 20_000
@@ -82,8 +80,7 @@ class Node:
         inbox: list[Packet] | None = None,
     ) -> None:
         self.config = config
-        kind = CompensatedAgent if config.settings.compensate else Agent
-        self.agent = kind(config, incarnation, start_ns, layer)
+        self.agent = Agent(config, incarnation, start_ns, layer)
         self.inbox: list[Packet] = [] if inbox is None else inbox  # a heap
         seed = f"{config.settings.seed}/link/{config.index}/{incarnation}"
         self.ports = {n.index: Port(n, f"{seed}/{n.index}", outlet) for n in config.neighbours}
@@ -95,7 +92,7 @@ class Node:
         self._grid = config.settings.samples
         self._sample = self._grid.first_from(start_ns)
         self._sample_ns = self._grid.time_ns(self._sample)
-        self._thetas, self._wraps = array("d"), array("q")
+        self.samples = Samples()
         self._pointer = self.agent.pointer
         self.agent.events.append((start_ns, "start", NOBODY, incarnation))
 
@@ -142,8 +139,7 @@ class Node:
             self._apply_faults(now_ns)
         while self._sample_ns < now_ns:
             agent.advance(self._sample_ns)
-            self._thetas.append(agent.theta)
-            self._wraps.append(agent.wraps)
+            self.samples.add(agent)
             self._sample += 1
             self._sample_ns = self._sample * self._grid.span_ns // self._grid.steps
         agent.advance(now_ns)
@@ -152,8 +148,7 @@ class Node:
         """Take the samples up to and including `end_ns`."""
         self.catch_up(end_ns)
         if self._sample_ns == end_ns:
-            self._thetas.append(self.agent.theta)
-            self._wraps.append(self.agent.wraps)
+            self.samples.add(self.agent)
             self._sample += 1
         self.agent.events.append((self.agent.now_ns, "stop", NOBODY, self.agent.incarnation))
 
@@ -164,17 +159,15 @@ class Node:
     def report(self, cpu_ns: int = 0) -> Report:
         """Hand over all that was gathered since the last report, and forget it."""
         agent = self.agent
-        if sys.byteorder == "big":
-            self._thetas.byteswap()
-            self._wraps.byteswap()
+        first_sample = self._sample - len(self.samples)
+        thetas, wraps, inputs, records = self.samples.take()
         tallies = [p.take_tally() for p in self.ports.values() if p.sent or p.lost or p.latencies]
         report = Report(
             "agent", self._reported_ns, agent.now_ns, agent.index, agent.incarnation,
-            self._sample - len(self._thetas), self._thetas.tobytes(), self._wraps.tobytes(),
-            self._pointer, agent.events, self.ticks, self.late, self.rejected, cpu_ns, tallies,
+            first_sample, thetas, wraps, self._pointer, agent.events.copy(),
+            self.ticks, self.late, self.rejected, cpu_ns, tallies, inputs, records,
         )  # fmt: skip
-        del self._thetas[:], self._wraps[:]
-        agent.events = []
+        agent.events.clear()
         self.ticks = self.late = self.rejected = 0
         self._reported_ns, self._pointer = agent.now_ns, agent.pointer
         return report
@@ -235,8 +228,8 @@ class Node:
         elif changed.kind == "frequency":
             agent.omega_step = sum((fault.change["step"] for fault in faults), 0.0)
         elif changed.kind == "clock":
-            agent.clock_drift = sum((fault.change["drift"] for fault in faults), 0.0)
-            agent.clock_offset_ns = sum(
+            agent.clock.drift = sum((fault.change["drift"] for fault in faults), 0.0)
+            agent.clock.offset_ns = sum(
                 fault.change["offset_ns"] - int(fault.change["drift"] * fault.at_ns)
                 for fault in faults
             )

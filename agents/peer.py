@@ -1,85 +1,126 @@
-"""What an agent knows of one neighbour, and the q of the edge to it.
+"""What an agent knows of one neighbour. Its law reads this, and changes nothing in it."""
 
-The paper's wrap jump changes θ and the neighbours' q at once, which separate processes cannot do.
-So the owner keeps an `offset` and derives q = offset + its own wraps − the far end's wraps. A wrap
-then moves θ and q together, whatever was lost, and only an edge jump changes the offset.
-"""
-
+from agents.clock import Clock
 from agents.config import Neighbour
-from agents.jumps import TURN, nearest_q
-from agents.message import NOBODY, Event, Standing
+from agents.message import NOBODY, Standing
 
 Key = tuple[int, int, int]
 
 
 class Peer:
+    """A neighbour, as a law sees it. docs/laws.md lists what is meant for a law."""
+
     __slots__ = (
+        "_clock",
         "active",
         "alive",
-        "coupled",
+        "announced",
+        "closes_cycle",
         "echo_ns",
-        "extra",
+        "first_q",
         "heard_ns",
+        "hears_me",
+        "in_tree",
         "incarnation",
         "index",
+        "message",
+        "message_heard_ns",
+        "message_sequence",
+        "message_stamp_ns",
         "mine",
-        "offset",
+        "my_message",
+        "my_reply",
+        "name",
+        "owned",
+        "phase",
         "received_ns",
+        "reply",
         "round_trip_ns",
         "sequence",
-        "sigma",
         "stamp_ns",
         "theirs",
-        "theta",
         "timeout_ns",
         "wraps",
     )
 
-    def __init__(self, neighbour: Neighbour) -> None:
+    def __init__(self, neighbour: Neighbour, clock: Clock, first_q: int | None = None) -> None:
+        self._clock = clock
         self.index = neighbour.index
+        self.name = neighbour.name or str(neighbour.index)
         self.timeout_ns = neighbour.timeout_ns
         self.round_trip_ns = neighbour.round_trip_ns
-        self.active = False  # messages pass over this link
+        self.closes_cycle = neighbour.closes_cycle
+        self.first_q = first_q
+        self.active = False  # packets pass over this link
         self.alive = False  # heard within the timeout
+        self.hears_me = False  # it is heard, and says that it hears this incarnation
+        self.announced = False  # the law has been told that it is heard
+        self.in_tree = False  # an edge to the peer is in use,
+        self.owned = False  # and this agent owns it
         self.heard_ns = 0
-        self.coupled = False  # this agent owns an edge to the peer, and it is in use
-        self.offset = 0
+        # For the next packet to the peer:
         self.mine: Standing = (NOBODY, False, 0, 0, 0)
-        # From the peer's newest message:
+        self.my_reply = 0.0
+        self.my_message: tuple[float, ...] = ()
+        # From the peer's newest packet:
         self.incarnation = NOBODY
         self.sequence = -1
         self.stamp_ns = self.echo_ns = self.received_ns = 0
-        self.theta = 0.0
+        self.phase = 0.0
         self.wraps = 0
-        self.sigma = 0.0
+        self.reply = 0.0
         self.theirs: Standing = (NOBODY, False, 0, 0, 0)
-        self.extra: tuple[float, ...] = ()
+        # From the newest packet that held a message of its law:
+        self.message: tuple[float, ...] = ()
+        self.message_sequence = self.message_heard_ns = -1
+        self.message_stamp_ns = 0
+
+    def __repr__(self) -> str:
+        return f"<neighbour {self.name}: {self.message}>"
+
+    @property
+    def fresh(self) -> bool:
+        """Whether `message` is new at this tick."""
+        return self.message_heard_ns == self._clock.now_ns
+
+    @property
+    def age(self) -> float:
+        """The seconds since `message` was sent, as well as this agent can tell.
+
+        Without a shared clock, its time on the way is taken as half of the last round trip.
+        """
+        clock = self._clock
+        if clock.shared:
+            return (clock.own_ns - self.message_stamp_ns) / 1e9
+        trip_ns = 0
+        if self.hears_me:
+            arrived_ns = clock.own_ns - (clock.now_ns - self.heard_ns)
+            trip_ns = max(0, arrived_ns - self.echo_ns - (self.stamp_ns - self.received_ns))
+        return clock.seconds_since(self.message_heard_ns) + trip_ns / 2e9
+
+    @property
+    def owns(self) -> bool:
+        """Whether the peer says that it owns an edge to this agent."""
+        return self.theirs[1]
+
+    @property
+    def epoch(self) -> int:
+        return self.theirs[2]
+
+    @property
+    def root(self) -> int:
+        return self.theirs[3]
+
+    @property
+    def depth(self) -> int:
+        return self.theirs[4]
 
     @property
     def key(self) -> Key:
         _, _, epoch, root, depth = self.theirs
         return -epoch, root, depth
 
-    def hears(self, incarnation: int) -> bool:
-        """Whether the peer and that incarnation of this agent hear each other."""
-        return self.alive and self.theirs[0] == incarnation
-
-    def q(self, wraps: int) -> int:
-        return self.offset + wraps - self.wraps
-
-    def choose_q(self, theta: float, wraps: int) -> None:
-        """Take the q that makes the mismatch least."""
-        self.offset = nearest_q(theta - self.theta) - wraps + self.wraps
-
-    def mismatch(
-        self, theta: float, wraps: int, bound: float, now_ns: int, events: list[Event]
-    ) -> float:
-        """m of the edge that this agent owns, after the edge jump if one is due."""
-        q = self.offset + wraps - self.wraps
-        if -1 <= q <= 1:
-            m = theta - self.theta + TURN * q
-            if -bound < m < bound:
-                return m
-        self.choose_q(theta, wraps)
-        events.append((now_ns, "edge_jump", self.index, self.offset))
-        return theta - self.theta + TURN * self.q(wraps)
+    def take_first_q(self) -> int | None:
+        """The scenario's q for this edge, once. It says nothing of an edge that comes up late."""
+        first_q, self.first_q = self.first_q, None
+        return first_q if self.incarnation == 0 and self._clock.now_ns <= self.timeout_ns else None

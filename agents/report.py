@@ -1,6 +1,6 @@
 """What an agent hands over to be recorded."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from agents.message import Event
@@ -36,3 +36,6 @@ class Report(NamedTuple):
     rejected: int
     cpu_ns: int
     links: Sequence[Sequence[Any]]  # each laid out as a LinkTally
+    # The first release wrote neither of these.
+    inputs: bytes = b""  # little-endian float64 in rad/s, one per sample
+    records: Mapping[str, bytes] | None = None  # likewise. One that began late has the last samples

@@ -42,6 +42,10 @@ class Sensor:
         self._estimate = lifted
         return lifted, self._wraps
 
+    def expect(self, theta: float, wraps: int) -> None:
+        """The agent has made its own phase jump to this, however far that is."""
+        self._estimate, self._wraps = theta, wraps
+
 
 def build_sensor(spec: Mapping[str, Any], delta: float, seed: int) -> Sensor:
     """The sensor of ``{"kind": "angle", "noise": ..., "resolution": ...}``; both default to 0."""

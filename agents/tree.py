@@ -27,16 +27,18 @@ class GivenTree:
 
     key: Key = (0, 0, 0)
 
-    def __init__(self, peers: Mapping[int, Peer], place: Place) -> None:
+    def __init__(self, peers: Mapping[int, Peer], place: Place, every_link: bool) -> None:
+        """With `every_link`, packets also pass over the links that are no edges."""
         self._peers = peers
+        self._every_link = every_link
         self.switch(place)
 
     def switch(self, place: Place) -> None:
         self.owned: Collection[int] = frozenset(place.owned)
+        self.owners: Collection[int] = frozenset(place.owners)
         self._parent = place.parent
-        used = {*place.owned, *place.owners}
-        for peer in self._peers.values():
-            peer.active = peer.index in used
+        for index, peer in self._peers.items():
+            peer.active = self._every_link or index in self.owned or index in self.owners
 
     @property
     def pointer(self) -> tuple[int, int]:
@@ -58,6 +60,7 @@ class ElectedTree:
         self._incarnation = incarnation
         self.key: Key = (0, index, 0)
         self.pointer = (NOBODY, NOBODY)
+        self.owners: Collection[int] = ()  # none is given: each child says so itself
         self._preferred: frozenset[int] = frozenset()
         self._children: set[int] = set()
         self._patience_ns = NEVER_NS
@@ -81,14 +84,14 @@ class ElectedTree:
         self.key = (0, root, depth)
         for index in (*place.owned, *place.owners):
             peer, above = self._peers[index], index == place.parent
-            peer.alive, peer.incarnation = True, 0
+            peer.alive, peer.hears_me, peer.incarnation = True, True, 0
             peer.theirs = (0, not above, 0, root, depth - 1 if above else depth + 1)
         if place.parent != NOBODY:
             self.pointer = (place.parent, 0)
 
     def update(self, now_ns: int) -> int:
         """Act on what the neighbours last said. Returns when to look again if they say no more."""
-        usable = [peer for peer in self._peers.values() if peer.hears(self._incarnation)]
+        usable = [peer for peer in self._peers.values() if peer.hears_me]
         self._follow_parent(usable)
         self._join_better_tree(usable, now_ns)
         self._children = {peer.index for peer in usable if peer.theirs[1]}
@@ -99,7 +102,7 @@ class ElectedTree:
         if index == NOBODY:
             return
         parent = self._peers[index]
-        if parent.incarnation == incarnation and parent.hears(self._incarnation):
+        if parent.incarnation == incarnation and parent.hears_me:
             self._adopt(parent)
         elif lower := [peer for peer in usable if peer.key < self.key]:
             self._adopt(min(lower, key=self._merit))

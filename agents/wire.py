@@ -8,16 +8,14 @@ from zlib import crc32
 
 import msgpack
 
-from agents.message import Packet
+from agents.message import MAX_EXTRA, MAX_VALUE, Packet
 
 VERSION = 1
 MAX_BYTES = 512
-MAX_EXTRA = 16
 # |θ| < π + δ < 2π. The other limits keep every sum that an agent forms finite, and every count
 # within the 64 bits that a recording gives it.
 MAX_THETA = 6.3
 MAX_SIGMA = 1e6
-MAX_VALUE = 1e18
 MAX_COUNT = 2**62
 
 _pack = msgpack.Packer().pack

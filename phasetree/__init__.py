@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from phasetree.api.chaos import ChaosResult, chaos
     from phasetree.api.compare import Comparison, compare
     from phasetree.api.design import Design, design
+    from phasetree.api.laws import Law, Me, Peer, Setup
     from phasetree.api.result import Run, Summary
     from phasetree.api.runs import export, load, report, run
     from phasetree.api.sweep import Sweep, sweep
@@ -33,8 +34,12 @@ _HOMES = {
     "Event": "recording.events",
     "FaultStatus": "engines.injection",
     "Findings": "api.analyse",
+    "Law": "api.laws",
+    "Me": "api.laws",
+    "Peer": "api.laws",
     "Run": "api.result",
     "Scenario": "scenario.model",
+    "Setup": "api.laws",
     "Summary": "api.result",
     "Sweep": "api.sweep",
     "analyse": "api.analyse",
@@ -61,10 +66,14 @@ __all__ = [
     "FaultStatus",
     "Findings",
     "InputError",
+    "Law",
+    "Me",
+    "Peer",
     "PhasetreeError",
     "Run",
     "RunError",
     "Scenario",
+    "Setup",
     "Summary",
     "Sweep",
     "__version__",

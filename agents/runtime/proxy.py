@@ -80,7 +80,7 @@ class Proxy(Node):
             self._notice("nothing was heard from the device")
 
     def report(self, cpu_ns: int = 0) -> Report:
-        report = super().report(cpu_ns)
+        report = super().report(cpu_ns)._replace(inputs=b"")  # a device does not tell its input
         if self._present:
             return report
         size, self._good_samples = 8 * self._good_samples, 0
@@ -112,7 +112,7 @@ class Proxy(Node):
                 agent.omega = min(max(speed, -FASTEST), FASTEST)
         else:
             self._part()
-            del self._thetas[:], self._wraps[:]
+            self.samples.take()
             agent.incarnation, agent.omega, self._present = incarnation, 0.0, True
             agent.events.append((now_ns, "start", NOBODY, incarnation))
         agent.move_to(agent.theta + math.remainder(theta - agent.theta, TURN))
@@ -139,7 +139,7 @@ class Proxy(Node):
             for far_end in list(self._edges):
                 self._note_edge(far_end, False)
             self.agent.events.append((self.agent.now_ns, "stop", NOBODY, self.agent.incarnation))
-            self._present, self._good_samples, self.agent.omega = False, len(self._thetas), 0.0
+            self._present, self._good_samples, self.agent.omega = False, len(self.samples), 0.0
 
     def _look(self, now_ns: int) -> None:
         self._look_ns = now_ns + LOOK_NS

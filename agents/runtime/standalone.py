@@ -3,13 +3,13 @@
 Its packets are due at once, and so are those that it receives.
 """
 
+import math
 import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from agents import wire
 from agents.agent import Agent
-from agents.compensation.agent import CompensatedAgent
 from agents.config import AgentConfig
 from agents.jumps import wrap
 from agents.message import NOBODY
@@ -31,8 +31,7 @@ class Standalone:
         complain: Callable[[str], object],
     ) -> None:
         """`incarnation` must exceed that of every earlier start, or the neighbours ignore it."""
-        kind = CompensatedAgent if config.settings.compensate else Agent
-        self.agent = kind(config, incarnation)
+        self.agent = Agent(config, incarnation)
         self.agent.theta = wrap(config.theta, config.settings.delta)[0]
         self.ticks = self.late = self.rejected = 0
         self._settings = config.settings
@@ -69,6 +68,7 @@ class Standalone:
             "theta": agent.theta,
             "wraps": agent.wraps,
             "input": agent.drive,
+            "records": {k: v if math.isfinite(v) else None for k, v in agent.me.records.items()},
             "parent": None if agent.pointer[0] == NOBODY else agent.pointer[0],
             "hears": [peer.index for peer in agent.active if peer.alive],
             "late_ticks": self.late / (self.ticks + self.late) if self.late else 0.0,

@@ -1,4 +1,4 @@
-"""[coupling]: the law's σ, its gain κ, its hysteresis δ, and what goes beyond the paper."""
+"""[coupling]: the law, its σ, its gain κ, its hysteresis δ, and what goes beyond the paper."""
 
 import math
 from collections.abc import Mapping
@@ -7,13 +7,15 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, StrictBool, Tag
 
+from agents.config import LawSpec
 from agents.jumps import nearest_q
 from phasetree.errors import InputError
+from phasetree.scenario.law import LawKey, Parameters, PythonLaw, law_spec
 from phasetree.scenario.network import Network
 from phasetree.scenario.oscillators import Oscillators
 from phasetree.scenario.section import Section, by_form
 from phasetree.scenario.sigma import SigmaKey, resolve_sigma
-from phasetree.scenario.values import Angle, Name, Number, Whole
+from phasetree.scenario.values import Angle, Name, Number, Whole, shown
 
 MAX_KAPPA = 1e9
 
@@ -32,6 +34,10 @@ def _kappa_form(value: Any) -> str:
 class CouplingSection(Section):
     HEADING = "under [coupling]"
 
+    law: LawKey | None = None
+    """The law that every agent follows. The paper's, "hybrid", unless `compensate` is set."""
+    parameters: Parameters | None = None
+    """The law's own parameters."""
     sigma: SigmaKey = "ramp"
     """The coupling function of an edge's mismatch."""
     kappa: Annotated[
@@ -50,9 +56,9 @@ class CouplingSection(Section):
     ] = "nearest"
     """Each edge's q at the start: "nearest", one of −1, 0 and 1, or a list in edge order."""
     compensate: StrictBool = False
-    """Use the law that cancels latency, in place of the paper's."""
+    """The same as law = "compensated": the law that cancels latency."""
     clock: Literal["shared", "estimated"] | None = None
-    """With `compensate`: whether the agents' clocks agree. "shared" unless a fault moves one."""
+    """Whether a law may believe a neighbour's time stamps. The paper's reads none."""
     reference: Name | None = None
     """An agent that takes no input, so that the others follow it."""
 
@@ -63,9 +69,18 @@ class Coupling:
     kappa: float
     delta: float
     q: list[int]  # at time 0, for each edge of the network's `tree`
-    compensate: bool = False
+    law: LawSpec
     shared_clock: bool = True
     reference: int | None = None
+
+    @property
+    def compensate(self) -> bool:
+        return self.law.name == "compensated"
+
+    @property
+    def has_theory(self) -> bool:
+        """Whether the closed forms of phasetree.theory describe this law."""
+        return self.law.name in ("hybrid", "compensated")
 
 
 def resolve_coupling(
@@ -78,9 +93,9 @@ def resolve_coupling(
     """A gain of "auto" needs the whole scenario, so it is NaN here, for `resolve` to fill in."""
     spec, sigma = resolve_sigma(section.sigma, section.delta, notes)
     kappa = math.nan if section.kappa == "auto" else section.kappa
-    compensate = _compensates(section, spec["kind"], notes)
+    law = law_spec(_law(section, spec["kind"], notes), section.parameters or {})
     clock = section.clock
-    if compensate and clock is None:
+    if law.name == "compensated" and clock is None:
         clock = "estimated" if clock_faults else "shared"
         if clock_faults:
             notes.append(
@@ -91,21 +106,32 @@ def resolve_coupling(
     if section.reference is not None:
         reference = network.agent(section.reference, "coupling.reference")
     q = _first_q(section, network, oscillators)
-    coupling = Coupling(spec, kappa, section.delta, q, compensate, clock != "estimated", reference)
-    return coupling, section.model_copy(update={"sigma": sigma, "clock": clock})
+    coupling = Coupling(spec, kappa, section.delta, q, law, clock != "estimated", reference)
+    explicit = {"sigma": sigma, "clock": clock, "parameters": dict(law.parameters) or None}
+    return coupling, section.model_copy(update=explicit)
 
 
-def _compensates(section: CouplingSection, sigma: str, notes: list[str]) -> bool:
-    if not section.compensate:
-        if section.clock is not None:
-            notes.append("`clock` counts only with compensate = true.")
-        return False
-    if sigma == "none" or section.kappa == 0:
+def _law(section: CouplingSection, sigma: str, notes: list[str]) -> str | PythonLaw:
+    law = section.law or ("compensated" if section.compensate else "hybrid")
+    if section.compensate and law != "compensated":
+        raise InputError('coupling: compensate = true means law = "compensated". Give only one')
+    if law == "hybrid" and section.clock is not None:
+        notes.append("`clock` counts only with compensate = true, or another law than the paper's.")
+    elif law == "compensated" and (sigma == "none" or section.kappa == 0):
         notes.append("Nothing couples the agents, so there is nothing to compensate.")
-        return False
-    if sigma != "ramp":
+        return "hybrid"
+    elif law == "compensated" and sigma != "ramp":
         notes.append(f"The compensated law has a σ of its own, so {sigma} is not used.")
-    return True
+    elif law not in ("hybrid", "compensated") and section.kappa == "auto":
+        raise InputError(
+            'coupling.kappa: "auto" knows the paper\'s law and the compensated one. Give a number'
+        )
+    if isinstance(law, PythonLaw):
+        notes.append(
+            f"The law is the Python class {shown(str(law.python))}, so this run cannot be "
+            "repeated from its folder alone."
+        )
+    return law
 
 
 def _first_q(section: CouplingSection, network: Network, oscillators: Oscillators) -> list[int]:

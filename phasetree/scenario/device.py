@@ -18,6 +18,7 @@ from phasetree.formats.text import naming, read_text
 from phasetree.scenario import transport
 from phasetree.scenario.coupling import MAX_KAPPA
 from phasetree.scenario.deployment import Address, MqttSection, OwnAddress, beyond_loopback
+from phasetree.scenario.law import law_spec
 from phasetree.scenario.plan import make_plan
 from phasetree.scenario.resolved import Resolved
 from phasetree.scenario.section import Section, input_error
@@ -94,7 +95,7 @@ class Device(Section):
         settings = Settings(
             0, NEVER_NS if duration_s is None else to_ns(duration_s), ticks, ticks, self.kappa,
             self.delta, resolve_sigma(self.sigma, self.delta, [])[0], self.tree == "elected",
-            self.compensate, shared_clock=False,
+            law_spec("compensated" if self.compensate else "hybrid", {}), shared_clock=False,
         )  # fmt: skip
         timeout_ns = to_ns(self.timeout or max(SHORTEST_TIMEOUT_S, TIMEOUT_TICKS / self.rate))
         neighbours = tuple(

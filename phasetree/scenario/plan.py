@@ -18,7 +18,7 @@ def make_plan(resolved: Resolved) -> Plan:
     settings = Settings(
         scenario.seed, resolved.duration_ns, resolved.ticks, resolved.samples,
         coupling.kappa, coupling.delta, coupling.sigma, elected=network.mode == "elected",
-        compensate=coupling.compensate, shared_clock=coupling.shared_clock,
+        law=coupling.law, shared_clock=coupling.shared_clock,
     )  # fmt: skip
     parts = [Place()] * len(network)
     first_q: dict[int, dict[int, int]] = defaultdict(dict)
@@ -41,6 +41,7 @@ def make_plan(resolved: Resolved) -> Plan:
             sensor=oscillators.sensors[index],
             faults=tuple(faults[index]),
             reference=index == coupling.reference,
+            name=network.names[index],
         )
         for index in range(len(network))
     ]
@@ -55,8 +56,9 @@ def _neighbours(resolved: Resolved) -> list[list[Neighbour]]:
         round_trip_ns = links.round_trip_ns(a, b)
         for me, other in ((a, b), (b, a)):
             timeout_ns, outgoing = links.timeout_ns(other, me), links.impairment(me, other)
+            name = network.names[other]
             neighbours[me].append(
-                Neighbour(other, timeout_ns, round_trip_ns, outgoing, closes_cycle)
+                Neighbour(other, timeout_ns, round_trip_ns, outgoing, closes_cycle, name)
             )
     return neighbours
 

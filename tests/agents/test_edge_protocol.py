@@ -74,9 +74,10 @@ def test_state_stays_in_range_and_a_mismatch_steps_only_at_a_recorded_jump(
             assert abs(agent.theta) < math.pi + delta
             jumped = {peer for _, kind, peer, _ in agent.events if kind == "edge_jump"}
             agent.events.clear()
-            for peer in (peer for peer in agent.peers.values() if peer.coupled):
-                q = peer.q(agent.wraps)
-                mismatch = agent.theta - peer.theta + math.tau * q
+            for edge in agent.law.owned.values():
+                peer = edge.far
+                q = edge.offset + agent.wraps - peer.wraps
+                mismatch = agent.theta - peer.phase + math.tau * q
                 assert q in (-1, 0, 1)
                 assert abs(mismatch) < math.pi + delta
                 turns = (

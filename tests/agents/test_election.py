@@ -44,8 +44,10 @@ def test_a_new_edge_starts_with_the_least_mismatch():
     running, sizes = simulation(keys), []
     for _ in running.ticks():
         for agent in (node.agent for node in running.nodes.values()):
-            for peer in (agent.peers[e[2]] for e in agent.events if e[1] == "edge_up"):
-                sizes.append(abs(agent.theta - peer.theta + math.tau * peer.q(agent.wraps)))
+            for _, _, far, offset in (event for event in agent.events if event[1] == "edge_up"):
+                peer = agent.peers[far]
+                q = offset + agent.wraps - peer.wraps
+                sizes.append(abs(agent.theta - peer.phase + math.tau * q))
             agent.events.clear()
     assert len(sizes) > 20
     assert 2 < max(sizes) <= math.pi
@@ -148,7 +150,7 @@ def test_the_messages_of_an_earlier_incarnation_are_not_believed():
     for now_ns in running.ticks():
         if now_ns > 1.1e9:  # the five slow messages come from 1.9 s on, with higher sequences
             known = running.nodes[0].agent.peers[1]
-            assert (known.incarnation, known.theta) == (1, running.nodes[1].agent.theta)
+            assert (known.incarnation, known.phase) == (1, running.nodes[1].agent.theta)
     assert running.nodes[0].ports[1].latencies[10**9] == 5
 
 

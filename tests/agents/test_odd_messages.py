@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from agents import wire
-from agents.compensation.agent import CompensatedAgent
+from agents.agent import Agent
 from phasetree.recording.source import read_scenario
 from phasetree.scenario.plan import make_plan
 from phasetree.scenario.resolve import resolve
@@ -32,7 +32,7 @@ messages = st.tuples(
 @settings(max_examples=150)
 @given(st.sampled_from(CONFIGS), st.lists(messages, min_size=4, max_size=12))
 def test_no_valid_message_breaks_a_compensated_agent(config, arrivals):
-    agent = CompensatedAgent(config)
+    agent = Agent(config)
     for tick, (sender, stamp_ns, echo_ns, wraps, sigma, owns, extra) in enumerate(arrivals):
         now_ns = tick * TICK_NS
         message = (sender, 0, tick + 2, stamp_ns, 1.0, wraps, sigma, echo_ns, stamp_ns,

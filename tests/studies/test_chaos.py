@@ -105,7 +105,7 @@ def test_a_crash_is_caught_with_its_traceback(monkeypatch, tmp_path):
 def test_a_lock_in_the_wrong_place_is_caught(monkeypatch, tmp_path):
     keys = scenario("path", 2, oscillators={"omega": [-1, 1]}, coupling={"kappa": 2})
     assert chaos(keys, 2, workers=1, out=tmp_path).passed  # locked 0.5 rad apart
-    monkeypatch.setattr("agents.agent.build_sigma", lambda *_: lambda m: 1.5 * m)
+    monkeypatch.setattr("agents.me.build_sigma", lambda *_: lambda m: 1.5 * m)
     assert first_failure(tmp_path, keys).check == "phases"
 
 

@@ -174,7 +174,7 @@ class _Trial:
             (peer.index, owner)
             for owner in range(len(network))
             for peer in nodes[owner].agent.active
-            if peer.coupled and peer.hears(nodes[owner].agent.incarnation)
+            if peer.owned and peer.hears_me
             if peer.incarnation == nodes[peer.index].agent.incarnation
         ]
         if network.mode != "elected":

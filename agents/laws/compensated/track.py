@@ -1,6 +1,6 @@
 """What the compensated law knows of one neighbour, all of it in this agent's own time.
 
-A message's `extra` is (agents, frequency, led) or, without a shared clock, (agents, frequency, led,
+Its message is (agents, frequency, led) or, without a shared clock, (agents, frequency, led,
 offset_ns, skew):
 
     agents      how many agents lie on the sender's side of the edge; 0 if it is not coupled there
@@ -15,8 +15,8 @@ then see the other ahead, or behind, and the common frequency would leave the me
 
 import math
 
-from agents.compensation.offset import MAX_SKEW, OffsetFit
 from agents.jumps import TURN
+from agents.laws.compensated.offset import MAX_SKEW, OffsetFit
 from agents.peer import Peer
 
 # What is believed of a message, so that every sum stays finite and every count fits 64 bits.
@@ -57,13 +57,14 @@ class Track:
         self.agents = self.frequency = 0.0
         self.led = False
 
-    def read(self, peer: Peer, clock_ns: int, hears_us: bool) -> None:
+    def read(self, peer: Peer, clock_ns: int) -> None:
         """Take in the peer's newest message, read when this agent's clock showed `clock_ns`."""
         self.sequence = peer.sequence
-        self._theta, self._wraps = peer.theta, peer.wraps
-        stamp_ns, extra = peer.stamp_ns, peer.extra
+        self._theta, self._wraps = peer.phase, peer.wraps
+        stamp_ns = peer.stamp_ns
+        extra = peer.message if peer.message_sequence == peer.sequence else ()
         # Only an answer sent at once is timed: both directions are then sampled by the same rule.
-        if hears_us and peer.received_ns == stamp_ns and peer.sequence > 1:
+        if peer.hears_me and peer.received_ns == stamp_ns and peer.sequence > 1:
             self._time_exchange(peer.echo_ns, stamp_ns, clock_ns)
         pace = 1.0  # the peer's seconds in one of this agent's
         if self._shared_clock:
@@ -96,8 +97,8 @@ class Track:
             self.fit.add(middle_ns, middle_ns - stamp_ns, trip_ns, self.trip_ns)
         self.trip_ns = max(self.trip_ns, 2.0 * self._tick_ns)
 
-    def bring_forward(self, peer: Peer, clock_ns: int, carrier: float) -> None:
-        """Replace the phase heard from the peer by where the carrier has taken it since."""
+    def bring_forward(self, clock_ns: int, carrier: float) -> tuple[float, int]:
+        """Where the carrier has taken the phase that was heard, and its wraps by then."""
         theta = self._theta + carrier * (clock_ns - self.sent_ns) * 1e-9
-        peer.theta = within = math.remainder(theta, TURN)
-        peer.wraps = self._wraps + round((theta - within) / TURN)
+        within = math.remainder(theta, TURN)
+        return within, self._wraps + round((theta - within) / TURN)

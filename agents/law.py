@@ -1,0 +1,69 @@
+"""What a synchronization law is. docs/laws.md teaches it.
+
+The agent keeps what every law needs: who is heard, the newest message, the tree, the clock and the
+sensor. A law turns that into an input. The shipped laws have nothing that a user's lacks.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from agents.me import Me
+from agents.peer import Peer
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A whole scenario, as a law may see it before anything runs. No running agent sees this."""
+
+    names: Sequence[str]
+    links: Sequence[tuple[int, int]]  # by position in `names`
+    tree: str  # "elected", "fixed" or "all"
+    model: str  # of the oscillators
+    rate: float  # ticks a second
+    parameters: Mapping[str, Any]  # with the defaults
+
+
+class Law:
+    """A synchronization law. Each start of each agent makes one instance, from `parameters`.
+
+    Only `tick` must be written:
+
+        class Follow(phasetree.Law):
+            def tick(self, me):
+                me.send((me.phase,))
+                return sum(math.sin(n.message[0] - me.phase) for n in me.neighbours)
+    """
+
+    links: ClassVar[str] = "tree"
+    """Who `me.neighbours` are: those in the "tree", or "all" that a link reaches."""
+
+    converges: ClassVar[bool] = True
+    """Whether it promises to synchronize from any start. `chaos` holds it to that promise."""
+
+    keeps_q: ClassVar[bool] = False
+    """Whether it records the edge_up, edge_jump and edge_down events of its edges by itself."""
+
+    @classmethod
+    def refusal(cls, setup: Setup) -> str | None:
+        """Why the law cannot work in this scenario, if it cannot. Nothing is then started."""
+        return None
+
+    def start(self, me: Me) -> None:
+        """Called once, just before the first tick."""
+
+    def tick(self, me: Me) -> float:
+        """The input in rad/s, which is held until the next tick."""
+        raise NotImplementedError
+
+    def heard(self, me: Me, neighbour: Peer) -> None:
+        """A neighbour has joined `me.heard`. After a restart it is lost, and then heard anew."""
+
+    def lost(self, me: Me, neighbour: Peer) -> None:
+        """A neighbour has left `me.heard`."""
+
+    def edge_up(self, me: Me, neighbour: Peer) -> None:
+        """A neighbour has joined `me.edges`. An edge that changes owner goes down, and then up."""
+
+    def edge_down(self, me: Me, neighbour: Peer) -> None:
+        """A neighbour has left `me.edges`."""

@@ -1,0 +1,10 @@
+"""The shipped laws. To add one, write its file here and name it in `SHIPPED`."""
+
+from agents.law import Law
+from agents.laws.compensated.law import Compensated
+from agents.laws.hybrid import Hybrid
+
+SHIPPED: dict[str, type[Law]] = {
+    "hybrid": Hybrid,
+    "compensated": Compensated,
+}

@@ -1,0 +1,139 @@
+"""The compensated law.
+
+    u = (ν − ω̂) + Σ share · limit(m / round trip)
+
+ω̂ is the agent's own natural frequency, which it sees without delay. ν is the mean of all the ω̂,
+summed along the tree. m is an edge's mismatch, with the neighbour's phase brought forward to now
+at the rate ν. `share` is the part of the network that lies beyond that edge.
+
+Nothing is integrated, so nothing can wind up: every term is made anew from the newest messages.
+Each agent moves only toward a weighted mean of phases, so no delay can destabilize it. Each edge's
+q jumps as in the paper's law.
+"""
+
+import math
+
+from agents.jumps import TURN
+from agents.law import Law
+from agents.laws.compensated.track import Track
+from agents.laws.hybrid import Edge
+from agents.me import Me
+from agents.message import MAX_VALUE
+from agents.peer import Peer
+
+LINEAR_RANGE = 1.0
+"""rad. An edge pulls no harder beyond it, so a phase moves at most this far in a round trip."""
+
+# The part of each new reading that ω̂ takes. Less of it passes on less of a sensor's noise.
+_UPTAKE, _UPTAKE_FROM_SENSOR = 0.5, 0.2
+
+Side = tuple[float, float, float]  # agents, frequency and led, as track.py describes them
+
+
+class Compensated(Law):
+    keeps_q = True
+
+    def __init__(self) -> None:
+        self.natural = 0.0  # ω̂
+        self.carrier = 0.0  # ν, smoothed over a round trip
+        self._measured = False
+        self._last: tuple[float, int] | None = None
+        self._tracks: dict[int, Track] = {}  # of each neighbour that is heard
+        self._owned: dict[int, Edge] = {}
+
+    def tick(self, me: Me) -> float:
+        clock_ns = me.time_ns
+        self._measure(me)
+        for peer in me.heard:
+            if peer.sequence != (track := self._tracks[peer.index]).sequence:
+                track.read(peer, clock_ns)
+        mismatches = self._mismatches(me, clock_ns) if self._measured else {}
+        drive, sides = self._steer(me, mismatches)
+        for peer in me.heard:
+            track = self._tracks[peer.index]
+            message: tuple[float, ...] = sides.get(peer, ())
+            if track.fit is not None and track.timed:
+                offset_ns = track.fit.offset_ns(clock_ns)
+                if abs(offset_ns) < MAX_VALUE:
+                    message = (*(message or (0.0, 0.0, 0.0)), offset_ns, track.fit.skew)
+            if message:
+                me.send(message, peer)
+            if peer.owned:  # the far end takes its whole turns from the owner's m
+                me.reply(peer, mismatches.get(peer, 0.0))
+        return drive
+
+    def heard(self, me: Me, neighbour: Peer) -> None:
+        keeps_time = me.index < neighbour.index
+        self._tracks[neighbour.index] = Track(me.period_ns, me.shared_clock, keeps_time)
+
+    def lost(self, me: Me, neighbour: Peer) -> None:
+        del self._tracks[neighbour.index]
+
+    def edge_down(self, me: Me, neighbour: Peer) -> None:
+        if edge := self._owned.pop(neighbour.index, None):
+            edge.close(me)
+
+    def _measure(self, me: Me) -> None:
+        """ω̂: how fast the phase moved since the last tick, less the input."""
+        last, self._last = self._last, (me.phase, me.wraps)
+        if last is None or (span_s := me.dt) <= 0.0:
+            return
+        seen = (me.phase - last[0] + TURN * (me.wraps - last[1])) / span_s - me.input
+        if self._measured:
+            uptake = _UPTAKE_FROM_SENSOR if me.sensed else _UPTAKE
+            self.natural += uptake * (seen - self.natural)
+        else:
+            self.natural, self.carrier, self._measured = seen, seen, True
+
+    def _mismatches(self, me: Me, clock_ns: int) -> dict[Peer, float]:
+        """This agent's phase less each coupled neighbour's, after the edge jumps that are due."""
+        mismatches: dict[Peer, float] = {}
+        for peer in me.edges:
+            track = self._tracks[peer.index]
+            if not track.timed:  # q cannot be chosen before the age of the peer's phase is known
+                continue
+            phase, wraps = track.bring_forward(clock_ns, self.carrier)
+            if peer.owned:
+                if peer.index not in self._owned:
+                    self._owned[peer.index] = Edge(me, peer, phase, wraps)
+                if peer.hears_me:
+                    mismatches[peer] = self._owned[peer.index].mismatch(me, phase, wraps)
+            elif peer.hears_me and peer.owns and track.agents:
+                # Both ends must go the same way round, or each would chase the other for ever.
+                apart = math.remainder(me.phase - phase + peer.reply, TURN)
+                mismatches[peer] = apart - peer.reply
+        return mismatches
+
+    def _steer(self, me: Me, mismatches: dict[Peer, float]) -> tuple[float, dict[Peer, Side]]:
+        """The input, and what to tell each coupled neighbour of this agent's side."""
+        tracks, kappa, tick_ns = self._tracks, me.kappa, me.period_ns
+        agents, total, pull, weights, slowest_ns = 1.0, self.natural, 0.0, 1.0, tick_ns + 0.0
+        leader, lead, lead_pull = (me.index if me.reference else None), self.natural, 0.0
+        for peer, m in mismatches.items():
+            track = tracks[peer.index]
+            gain = 1e9 / track.trip_ns
+            limit = min(kappa, gain * LINEAR_RANGE)
+            edge_pull = max(-limit, min(limit, -gain * m))
+            slowest_ns = max(slowest_ns, track.trip_ns)
+            pull += track.agents * edge_pull
+            weights += track.agents
+            if track.agents and not peer.closes_cycle:
+                agents += track.agents
+                total += track.agents * track.frequency
+                if track.led and leader is None:
+                    leader, lead, lead_pull = peer.index, track.frequency, edge_pull
+        common = total / agents if leader is None else lead
+        drive = common - self.natural + (pull / weights if leader is None else lead_pull)
+        # ν is multiplied by a message's age, and its noise would be too.
+        self.carrier += (common - self.carrier) * tick_ns / slowest_ns
+        sides: dict[Peer, Side] = {}
+        for peer in mismatches:
+            track = tracks[peer.index]
+            if peer.closes_cycle:  # summing round a cycle would count agents again and again
+                sides[peer] = (1.0, common, 0.0)
+            elif leader is None or leader == peer.index:
+                others = agents - track.agents
+                sides[peer] = (others, (total - track.agents * track.frequency) / others, 0.0)
+            else:
+                sides[peer] = (agents - track.agents, lead, 1.0)
+        return drive, sides

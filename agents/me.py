@@ -1,0 +1,202 @@
+"""The agent as its law sees it: what it knows at this tick, and what it may do."""
+
+import math
+import random
+from collections.abc import Mapping
+from typing import Any
+
+from agents.clock import Clock
+from agents.config import AgentConfig
+from agents.jumps import wrap
+from agents.message import EDGE_EVENTS, MAX_EXTRA, MAX_VALUE, NOBODY, OWN_EVENTS, Event
+from agents.peer import Peer
+from agents.sigma import build_sigma
+
+MAX_RECORDS = 32
+MAX_NAME = 60  # characters, of a record or an event
+MAX_JUMP = 1e9  # rad
+
+
+class Me:
+    """What `Law.tick` is given. docs/laws.md describes each attribute."""
+
+    __slots__ = (
+        "_clock",
+        "_events",
+        "_random",
+        "_seed",
+        "active",
+        "degree",
+        "delta",
+        "depth",
+        "edges",
+        "epoch",
+        "heard",
+        "incarnation",
+        "index",
+        "input",
+        "jumped",
+        "kappa",
+        "name",
+        "neighbours",
+        "omega",
+        "parent",
+        "period_ns",
+        "phase",
+        "plant",
+        "records",
+        "reference",
+        "root",
+        "sensed",
+        "shared_clock",
+        "sigma",
+        "wraps",
+    )
+
+    def __init__(
+        self, config: AgentConfig, incarnation: int, clock: Clock, events: list[Event]
+    ) -> None:
+        settings = config.settings
+        self._clock = clock
+        self._events = events
+        self._seed = f"{settings.seed}/law/{config.index}/{incarnation}"
+        self._random: random.Random | None = None
+        # What never changes:
+        self.name = config.name or str(config.index)
+        self.index = config.index
+        self.incarnation = incarnation
+        self.degree = len(config.neighbours)
+        self.omega = config.omega
+        self.plant: Mapping[str, Any] = config.plant or {"kind": "constant", "omega": config.omega}
+        self.kappa = settings.kappa
+        self.delta = settings.delta
+        self.sigma = build_sigma(settings.sigma, settings.delta)
+        self.period_ns = settings.ticks.period_ns
+        self.shared_clock = settings.shared_clock
+        self.sensed = config.sensor is not None
+        self.reference = config.reference
+        # What the agent keeps up to date:
+        self.phase = 0.0
+        self.wraps = 0
+        self.input = 0.0
+        self.active: list[Peer] = []  # those that get packets, heard or not
+        self.heard: tuple[Peer, ...] = ()
+        self.edges: tuple[Peer, ...] = ()
+        self.neighbours: tuple[Peer, ...] = ()
+        self.parent: Peer | None = None
+        self.epoch = self.root = self.depth = 0
+        # What the agent takes from here:
+        self.records: dict[str, float] = {}
+        self.jumped = 0.0
+
+    @property
+    def time(self) -> float:
+        """Seconds, by this agent's own clock."""
+        return self._clock.own_ns / 1e9
+
+    @property
+    def time_ns(self) -> int:
+        return self._clock.own_ns
+
+    @property
+    def dt(self) -> float:
+        """The seconds since the last tick, by its own clock. At the first tick, one period."""
+        return self._clock.seconds_since(self._clock.before_ns)
+
+    @property
+    def random(self) -> random.Random:
+        """A stream of its own, from the scenario's seed."""
+        if self._random is None:
+            self._random = random.Random(self._seed)
+        return self._random
+
+    def send(self, message: tuple[float, ...], to: Peer | None = None) -> None:
+        """Send 1 to 16 numbers to every neighbour, or `to` one. Of two in a tick, the last goes."""
+        if type(message) is not tuple or not 0 < len(message) <= MAX_EXTRA:
+            message = _as_message(message)
+        for value in message:
+            if type(value) is not float or not -MAX_VALUE < value < MAX_VALUE:
+                message = _as_message(message)
+                break
+        if to is None:
+            for peer in self.active:
+                peer.my_message = message
+        else:
+            _neighbour(to).my_message = message
+
+    def reply(self, to: Peer, value: float) -> None:
+        """Put one number in every packet to that neighbour, until it or the edge changes."""
+        if type(value) is not float or value - value != 0.0:
+            value = finite(value, "me.reply was given")
+        to.my_reply = value
+
+    def record(self, name: str, value: float) -> None:
+        """Keep a number in the recording. Each sample has the newest under that name."""
+        if name not in self.records:
+            _check_name(name, "a record")
+            if len(self.records) >= MAX_RECORDS:
+                raise ValueError(f"a law may record {MAX_RECORDS} names, and {name!r} is one more")
+        self.records[name] = value if type(value) is float else number(value, "me.record was given")
+
+    def event(self, kind: str, neighbour: Peer | None = None, value: float = 0) -> None:
+        """Put an event of the law's own in the recording."""
+        _check_name(kind, "an event")
+        if kind in OWN_EVENTS:
+            raise ValueError(f"{kind!r} is an event that phasetree records: choose another name")
+        if kind in EDGE_EVENTS and (neighbour is None or type(value) is not int):
+            raise ValueError(f"{kind!r} needs a neighbour, and the edge's offset as an integer")
+        if type(value) is not int or abs(value) >= 2**63:
+            value = finite(value, "me.event was given")
+        index = NOBODY if neighbour is None else _neighbour(neighbour).index
+        self._events.append((self._clock.event_ns, kind, index, value))
+
+    def jump(self, step: float) -> None:
+        """Move this agent's own phase by `step` rad, at once. A reference stays where it is."""
+        step = finite(step, "me.jump was given", MAX_JUMP)
+        if not self.reference:
+            self.jumped += step
+            self.phase, turns = wrap(self.phase + step, self.delta)
+            self.wraps += turns
+
+
+def number(value: Any, context: str) -> float:
+    """Whatever is a real number, numpy's kinds too, as a float."""
+    if hasattr(value, "__float__") and not isinstance(value, str | bytes | complex):
+        try:
+            return float(value)
+        except (TypeError, ValueError, OverflowError):
+            pass
+    raise TypeError(f"{context} {_brief(value)}, which is not a number")
+
+
+def finite(value: Any, context: str, limit: float = math.inf) -> float:
+    checked = number(value, context)
+    if not math.isfinite(checked):
+        raise ValueError(f"{context} {checked}, which is not finite")
+    if abs(checked) >= limit:
+        raise ValueError(f"{context} {checked:.3g}, and the limit is {limit:g} in size")
+    return checked
+
+
+def _as_message(message: Any) -> tuple[float, ...]:
+    if not isinstance(message, tuple):
+        raise TypeError(f"me.send takes a tuple, such as (me.phase,), not {_brief(message)}")
+    if not 0 < len(message) <= MAX_EXTRA:
+        raise ValueError(f"me.send takes 1 to {MAX_EXTRA} numbers, not {len(message):,}")
+    return tuple([finite(value, "me.send was given", MAX_VALUE) for value in message])
+
+
+def _neighbour(given: Any) -> Peer:
+    if not isinstance(given, Peer):
+        raise TypeError(f"a neighbour is one of me.neighbours or me.heard, not {_brief(given)}")
+    return given
+
+
+def _check_name(name: Any, what: str) -> None:
+    if not (isinstance(name, str) and name.isprintable() and 0 < len(name.strip()) <= MAX_NAME):
+        raise ValueError(f"{what} needs a name of 1 to {MAX_NAME} characters, not {_brief(name)}")
+
+
+def _brief(value: Any) -> str:
+    text = repr(value)
+    return text if len(text) <= 60 else f"{text[:57]}..."

@@ -1,0 +1,7 @@
+"""What a user's law is written against. Importing it loads nothing heavy."""
+
+from agents.law import Law, Setup
+from agents.me import Me
+from agents.peer import Peer
+
+__all__ = ["Law", "Me", "Peer", "Setup"]
