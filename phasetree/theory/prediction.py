@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from agents.compensation.agent import LINEAR_RANGE
+from agents.laws.compensated.law import LINEAR_RANGE
 from agents.sigma import build_sigma
 from phasetree.theory import stability, statics
 from phasetree.theory.problem import Problem

@@ -1,1 +1,0 @@
-"""Moved to agents.laws.compensated."""
