@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 FILES_PER_AGENT = 16
 FILES_PER_LINK_END = 3  # a socket's mailbox, its connection, and the neighbour's connection
+FILES_PER_WATCHED_LINK_END = 5  # and the two mailboxes of its monitor
 _AMPLE = 65_536
 
 

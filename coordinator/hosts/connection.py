@@ -75,6 +75,7 @@ class Connection(threading.Thread):
             self._socket.linger = 0
             self._socket.sndtimeo = self._socket.rcvtimeo = ANSWER_MS
             tcp.tune(self._socket, self.host.control)
+            tcp.send_heartbeats(self._socket)
             keys.as_client(self._socket, self._pair, self.host.key)
             self._socket.connect(self.host.control)
             try:

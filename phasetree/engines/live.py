@@ -36,8 +36,9 @@ def notes(resolved: Resolved) -> list[str]:
 def prepared(resolved: Resolved, cluster: str | None) -> Iterator[tuple[Recorder, list[str]]]:
     """Reach the broker and the hosts before anything is written. Gives `record`, and more notes."""
     plan = _plan(resolved)
-    for spec in plan.externals.values():
-        transport.check_broker(dict(spec))
+    for agent, spec in plan.externals.items():
+        for neighbour in plan.agents[agent].neighbours[:1]:  # whom the proxy plays to the device
+            transport.check_broker(dict(spec), neighbour.index)
     if cluster is None:
         transport.check_broker(dict(plan.transport))
         unused = ["[[host]] does nothing without --cluster."] if resolved.scenario.host else []

@@ -49,13 +49,13 @@ def mqtt_spec(section: MqttSection, topic: str) -> dict[str, Any]:
     return spec | files | {"tls": True, "ca": section.ca_file and _authority(section.ca_file)}
 
 
-def check_broker(spec: dict[str, Any]) -> None:
-    """RunError unless a message passes through the user's broker."""
+def check_broker(spec: dict[str, Any], agent: int | None = None) -> None:
+    """RunError unless the user's broker serves a whole run, or that one agent."""
     if spec["kind"] == "mqtt" and not spec.get("embedded"):
         from agents.runtime.transports import TransportError, mqtt
 
         try:
-            mqtt.check(spec)
+            mqtt.check(spec, agent)
         except TransportError as error:
             raise RunError(str(error)) from None
 

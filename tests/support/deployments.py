@@ -2,8 +2,10 @@
 
 import contextlib
 import getpass
+import signal
 import socket
 import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -114,6 +116,30 @@ def process(*arguments, **options):
             started.kill()
 
 
+class Dask(contextlib.ExitStack):
+    """A scheduler and workers on loopback, started by Dask's own commands."""
+
+    def __init__(self, folder):
+        super().__init__()
+        self.address, self._folder = f"tcp://127.0.0.1:{free_port()}", folder
+        self.scheduler = self._start("scheduler", "--port", self.address.rpartition(":")[2])
+
+    def worker(self, *options):
+        log = self._folder / "dask.log"
+        before = log.read_text().count("Registered to")
+        started = self._start(
+            "worker", self.address, "--nthreads", 1, "--local-directory", self._folder, *options
+        )
+        wait_for(lambda: log.read_text().count("Registered to") > before, "a worker")
+        return started
+
+    def _start(self, what, *options):
+        quiet = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+        with (self._folder / "dask.log").open("a") as log:
+            command = (sys.executable, "-m", f"distributed.cli.dask_{what}", *options, *quiet)
+            return self.enter_context(process(*command, stdout=log, stderr=log))
+
+
 class Mosquitto:
     def __init__(self, folder, settings="allow_anonymous true", port=None):
         self.port = port or free_port()
@@ -131,6 +157,9 @@ class Mosquitto:
         self._process = subprocess.Popen([program("mosquitto"), "-c", self._file])
         wait_for(listens, "Mosquitto")
         return self
+
+    def freeze(self):
+        self._process.send_signal(signal.SIGSTOP)
 
     def kill(self, *_):
         self._process.kill()

@@ -20,32 +20,40 @@ from typing import Any
 import aiomqtt
 
 from agents.runtime.transports import TransportError
-from agents.runtime.transports.network import bounded, host_and_port, resolve_host
+from agents.runtime.transports.mqtt_errors import (
+    PASSWORD_VARIABLE,
+    USER_VARIABLE,
+    broker_name,
+    explain,
+    explain_over_tls,
+)
+from agents.runtime.transports.network import bounded, resolve_host
 
-USER_VARIABLE, PASSWORD_VARIABLE = "PHASETREE_MQTT_USER", "PHASETREE_MQTT_PASSWORD"
 QUEUED = 4000  # packets, each way
 LONGEST_PAYLOAD = 1024  # twice a packet, so that what was cut to this is still rejected
 ANSWER_S = 4
 CHECK_S = 6
+ALERT_S = 1.5
 KEEPALIVE_S = 5
 RETRY_S = (0.1, 1.0)  # the first wait and the longest
-_REFUSED_LOGIN = (134, 135)  # bad user name or password; not authorized
 
 _SILENT = logging.Logger("mqtt", logging.CRITICAL + 1)
 
 
-def broker_name(spec: Mapping[str, Any]) -> str:
-    return f"{'mqtts' if spec.get('tls') else 'mqtt'}://{host_and_port(spec['host'], spec['port'])}"
+def check(spec: Mapping[str, Any], index: int | None = None) -> None:
+    """Try the broker, on the protocol's own topics alone. TransportError says why that failed.
 
+    A run holds both ends of its links, so it sends one message through the broker and back. One
+    end by itself, agent `index`, may have no right to read what it writes, so it only subscribes.
+    """
+    tls, inbox = _tls_context(spec), f"{spec['topic']}/{index or 0}"
 
-def check(spec: Mapping[str, Any]) -> None:
-    """Send one message through the broker and back. TransportError says why that failed."""
-
-    async def echo() -> None:
+    async def visit() -> None:
         asyncio.get_running_loop().set_exception_handler(_ignore)
-        topic = f"{spec['topic']}/check/{secrets.token_hex(4)}"
-        async with _session(spec, _tls_context(spec), topic, None) as client:
-            await client.publish(topic, b"")
+        async with _session(spec, tls, f"{inbox}/+", None) as client:
+            if index is not None:
+                return
+            await client.publish(f"{inbox}/1", b"")
             try:
                 await asyncio.wait_for(anext(client.messages), ANSWER_S)
             except TimeoutError:
@@ -54,11 +62,14 @@ def check(spec: Mapping[str, Any]) -> None:
                     "its access rules may forbid this user that topic"
                 ) from None
 
+    address = None
     try:
-        resolve_host(spec["host"], ANSWER_S)  # or a slow resolver would hold up the exit
-        bounded(lambda: asyncio.run(echo()), CHECK_S)
+        address = resolve_host(spec["host"], ANSWER_S)  # or a slow resolver would hold up the exit
+        bounded(lambda: asyncio.run(visit()), CHECK_S)
     except (aiomqtt.MqttError, OSError) as error:
-        raise TransportError(_explain(spec, error)) from None
+        if tls and address:
+            raise TransportError(explain_over_tls(spec, error, tls, address, ALERT_S)) from None
+        raise TransportError(explain(spec, error)) from None
 
 
 class Endpoint:
@@ -80,7 +91,7 @@ class Endpoint:
 
     def wait_connected(self, receivers: Iterable[int], timeout_s: float) -> list[int]:
         if not self._up.wait(timeout_s):
-            raise TransportError(self._trouble or _explain(self._spec, TimeoutError()))
+            raise TransportError(self._trouble or explain(self._spec, TimeoutError()))
         return []
 
     def send(self, receiver: int, data: bytes) -> bool:
@@ -109,7 +120,7 @@ class Endpoint:
 
     async def _stay_connected(self) -> None:
         """aiomqtt neither reconnects nor subscribes again by itself."""
-        arrived, wait_s = self._arrived, RETRY_S[0]
+        arrived, wait_s, spoken = self._arrived, RETRY_S[0], False
 
         class Inbox(asyncio.Queue[aiomqtt.Message]):
             def put_nowait(self, item: aiomqtt.Message) -> None:
@@ -121,11 +132,11 @@ class Endpoint:
             try:
                 async with _session(self._spec, self._tls, topic, Inbox) as client:
                     self._leaving.clear()
-                    self._trouble, wait_s = "", RETRY_S[0]
+                    self._trouble, wait_s, spoken = "", RETRY_S[0], True
                     self._up.set()
                     await self._serve(client)
             except (aiomqtt.MqttError, OSError) as error:
-                self._trouble = _explain(self._spec, error)
+                self._trouble = explain(self._spec, error, spoken)
             await asyncio.sleep(wait_s)
             wait_s = min(2 * wait_s, RETRY_S[1])
 
@@ -186,21 +197,3 @@ def _tls_context(spec: Mapping[str, Any]) -> ssl.SSLContext | None:
     except (OSError, ValueError, TypeError) as error:
         raise TransportError(f"the certificates under [mqtt] cannot be used: {error}") from None
     return context
-
-
-def _explain(spec: Mapping[str, Any], error: Exception) -> str:
-    broker, said = f"the broker at {broker_name(spec)}", str(error)
-    if isinstance(error, TransportError):
-        return said
-    if getattr(getattr(error, "rc", None), "value", None) in _REFUSED_LOGIN:
-        what = "refused the" if os.environ.get(USER_VARIABLE) else "wants a"
-        return f"{broker} {what} user name and password ({USER_VARIABLE}, {PASSWORD_VARIABLE})"
-    if "CERTIFICATE_VERIFY_FAILED" in said:
-        why = said.partition("failed: ")[2].partition(" (")[0]
-        return f"the certificate of {broker} is not trusted ({why}): see mqtt.ca_file"
-    if isinstance(error, TimeoutError) or "timed out" in said:
-        other = "mqtt" if spec.get("tls") else "mqtts"
-        return f"{broker} does not answer in MQTT: is it up, and does it want {other}://?"
-    if spec.get("tls") and ("SSL" in said or "EOF" in said or "reset" in said):
-        return f"the TLS handshake with {broker} failed ({said}): does that port speak TLS?"
-    return f"cannot reach {broker}: {said.rpartition('] ')[2].lower()}"

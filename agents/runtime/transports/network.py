@@ -14,14 +14,19 @@ BACKLOG = 4096  # all of an agent's neighbours connect at once
 
 def is_loopback(host: str) -> bool:
     """Of an address, not of a name."""
+    return not is_name(host) and ipaddress.ip_address(host).is_loopback
+
+
+def is_name(host: str) -> bool:
     try:
-        return ipaddress.ip_address(host).is_loopback
+        ipaddress.ip_address(host)
     except ValueError:
-        return False
+        return True
+    return False
 
 
-def bounded(call: Callable[[], T], timeout_s: float) -> T:
-    """The result of a call that has no timeout of its own, or TimeoutError."""
+def in_background(call: Callable[[], T]) -> Future[T]:
+    """On a thread that, unlike an executor's, does not hold up the exit if the call hangs."""
     result: Future[T] = Future()
 
     def work() -> None:
@@ -31,16 +36,32 @@ def bounded(call: Callable[[], T], timeout_s: float) -> T:
             result.set_exception(error)
 
     threading.Thread(target=work, daemon=True).start()
-    return result.result(timeout_s)
+    return result
+
+
+def bounded(call: Callable[[], T], timeout_s: float) -> T:
+    """The result of a call that has no timeout of its own, or TimeoutError."""
+    return in_background(call).result(timeout_s)
+
+
+def addresses_of(host: str) -> list[str]:
+    """IPv4 first. The system's resolver may take a minute."""
+    try:
+        answers = socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)
+    except (OSError, UnicodeError) as error:
+        if getattr(error, "errno", None) == socket.EAI_AGAIN:
+            raise OSError("the name server gave no answer") from None
+        raise OSError("the host's name is not known") from None
+    answers = sorted(answers, key=lambda answer: answer[0] != socket.AF_INET)
+    return list(dict.fromkeys(str(answer[4][0]) for answer in answers))
 
 
 def resolve_host(host: str, timeout_s: float) -> str:
-    """The host's address, IPv4 if it has one. The system's resolver alone may take a minute."""
+    """The host's address, IPv4 if it has one."""
     try:
-        answers = bounded(lambda: socket.getaddrinfo(host, None), timeout_s)
-    except (OSError, UnicodeError):
-        raise OSError("the host's name is not known") from None
-    return str(min(answers, key=lambda answer: answer[0] != socket.AF_INET)[4][0])
+        return bounded(lambda: addresses_of(host), timeout_s)[0]
+    except TimeoutError:
+        raise OSError(f"the look-up of {host} had no answer in {timeout_s:g} s") from None
 
 
 def split_address(address: str) -> tuple[str, int]:
