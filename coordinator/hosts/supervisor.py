@@ -1,8 +1,11 @@
 """The supervisor: one host's end of the connection to the hub, which a launcher cannot hold.
 
 It admits the hub's key alone. It starts the host's launcher, passes on what the hub wants, and
-hands over the journals. It ends the host's agents if its standard input closes, which is when the
-worker that started it dies. If the hub dies the run goes on, and the journals stay on the host.
+hands over the journals. If the hub dies the run goes on, and the journals stay on the host.
+
+Its standard input closes when the Dask worker that started it ends. If the worker was killed, the
+host's agents end with it. A worker that closes in order, as each does when it loses its scheduler,
+first writes GO_ON.
 
     python -m coordinator.hosts.supervisor PRIVATE_FOLDER
 """
@@ -34,6 +37,7 @@ from coordinator.hosts import physics
 from coordinator.launcher import LAYER_FILE, ORDER_FILE
 from coordinator.plan import Plan
 
+GO_ON = b"g"
 LINGER_S = 60  # for the hub, before the start and after the end
 BYTES_PER_ANSWER = 2**20
 # The hub has the schedule, and writes the other events itself.
@@ -100,8 +104,10 @@ class Supervisor:
         poller.register(sys.stdin.fileno(), zmq.POLLIN)
         while time.monotonic() - needed_s < LINGER_S:
             ready = dict(poller.poll(1000))
-            if sys.stdin.fileno() in ready:
-                break
+            if ready.pop(sys.stdin.fileno(), None):
+                if os.read(sys.stdin.fileno(), 1) != GO_ON:
+                    break
+                poller.unregister(sys.stdin.fileno())
             if ready or (self._started and self._launcher.poll() is None):
                 needed_s = time.monotonic()
             if not ready:

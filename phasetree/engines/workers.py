@@ -19,10 +19,8 @@ import tempfile
 import threading
 import traceback
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from multiprocessing.connection import Connection, Pipe, wait
-from queue import SimpleQueue
 from typing import Any, Generic, TypeVar
 
 import cloudpickle
@@ -190,34 +188,20 @@ def _on_cluster(
     address: str,
     workers: int | None,
 ) -> Generator[Outcome[Item, Value], None, None]:
-    from phasetree.engines.cluster import connect
+    from phasetree.engines.cluster.tasks import run_tasks
 
-    with connect(address, workers) as client:
-        finished = SimpleQueue[Any]()
-        busy: dict[Any, tuple[int, Item]] = {}
-        try:
-            while True:
-                # Twice the threads, so that none waits for the network. Workers may come and go.
-                room = (workers or 2 * max(sum(client.nthreads().values()), 1)) - len(busy)
-                for index, item in itertools.islice(numbered, max(room, 0)):
-                    job = _pack((task, item))  # or Dask would look inside for tasks of its own
-                    future = client.submit(attempt, _unpack_and_do, job, pure=False)
-                    future.add_done_callback(finished.put)
-                    busy[future] = index, item
-                if not busy:
-                    return
-                if (future := finished.get()).status == "error":
-                    answer = None, RunError(f"the cluster failed it: {future.exception()}")
-                else:
-                    answer = future.result()
-                yield Outcome(*busy.pop(future), *answer)
-        except (OSError, CancelledError) as error:
-            raise RunError(f"the cluster at {address} was lost: {error}") from None
-        finally:
-            with contextlib.suppress(Exception):
-                client.cancel(list(busy))
+    def job(pair: tuple[int, Item]) -> tuple[tuple[int, Item], bytes]:
+        return pair, _pack((task, pair[1]))  # or Dask would look inside for tasks of its own
+
+    jobs = map(job, numbered)  # unlike a generator, it can be asked again after it has run dry
+    with contextlib.closing(run_tasks(address, workers, _attempt_packed, jobs)) as answers:
+        for (index, item), answer, failure in answers:
+            yield Outcome(index, item, *(answer or (None, failure)))
 
 
-def _unpack_and_do(job: bytes) -> Any:
-    task, item = pickle.loads(job)
-    return task(item)
+def _attempt_packed(job: bytes) -> Answer:
+    def unpack_and_do(packed: bytes) -> Any:
+        task, item = pickle.loads(packed)
+        return task(item)
+
+    return attempt(unpack_and_do, job)

@@ -6,8 +6,6 @@ Dask listens on every interface and probes for an address unless it is given one
 import contextlib
 import logging
 import socket
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -18,8 +16,8 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from agents.runtime.transports.network import bounded, cause, resolve_host
-from coordinator.follow import child_environment
-from phasetree.engines.cores import ONE_THREAD, cores
+from phasetree.engines.cluster.local_workers import LocalWorkers
+from phasetree.engines.cores import cores
 from phasetree.errors import InputError, RunError
 from phasetree.scenario.values import shown
 
@@ -104,8 +102,8 @@ def _remote(address: str) -> Iterator[Any]:
                 time.sleep(0.1)
             yield client
         finally:
-            with contextlib.suppress(OSError):
-                client.close(timeout=PATIENCE_S)
+            with contextlib.suppress(Exception):  # the scheduler may be gone, in any manner
+                bounded(lambda: client.close(timeout=PATIENCE_S), 2 * PATIENCE_S)
 
 
 @contextlib.contextmanager
@@ -116,38 +114,22 @@ def _local(count: int) -> Iterator[Any]:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="phasetree-dask-")))
         cluster = dask.LocalCluster(
             n_workers=0, host="127.0.0.1", protocol="tcp://", dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, silence_logs=logging.CRITICAL,
+            silence_logs=logging.CRITICAL,
+            # A task that kills its worker is tried again by us, and not on three more workers.
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "allowed_failures": 0},
         )  # fmt: skip
         stack.enter_context(cluster)
         client = stack.enter_context(dask.Client(cluster, set_as_default=False))
-        workers = []
+        workers = stack.enter_context(LocalWorkers(cluster.scheduler_address, scratch))
         for number in range(count):
-            workers.append(_start_worker(cluster.scheduler_address, f"local-{number + 1}", scratch))
-            stack.callback(workers[-1].wait)
-            stack.callback(workers[-1].kill)
+            workers.start(f"local-{number + 1}")
         deadline = time.monotonic() + LOCAL_START_S
         while len(workers_of(client)) < count:
-            if time.monotonic() > deadline or any(w.poll() is not None for w in workers):
-                said = (scratch / "log").read_text(errors="replace")[-2000:]
-                raise RunError(f"the local Dask workers did not start:\n{said}")
+            if time.monotonic() > deadline or workers.dead():
+                raise RunError(f"the local Dask workers did not start:\n{workers.last_output()}")
             time.sleep(0.05)
+        workers.keep_alive()
         yield client
-
-
-def _start_worker(scheduler: str, name: str, scratch: Path) -> "subprocess.Popen[bytes]":
-    """Not through multiprocessing, which would run the user's script again in each worker.
-
-    Ctrl-C does not reach it, and it ends by itself if the scheduler dies.
-    """
-    with (scratch / "log").open("ab") as log:
-        return subprocess.Popen(
-            [sys.executable, "-P", "-m", "distributed.cli.dask_worker", scheduler, "--name", name,
-             "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard",
-             "--no-nanny", "--nthreads", "1", "--memory-limit", "0", "--death-timeout", "60",
-             "--local-directory", str(scratch)],
-            env=ONE_THREAD | child_environment(),
-            stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True,
-        )  # fmt: skip
 
 
 @contextlib.contextmanager

@@ -1,6 +1,6 @@
 """A live run on a cluster: finding the hosts, giving each its agents, and starting its supervisor.
 
-Dask has no part after that, so a run outlives its scheduler.
+After that nothing passes through Dask, so a run outlives its scheduler.
 """
 
 import contextlib
