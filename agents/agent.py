@@ -50,6 +50,7 @@ class Agent:
         self.omega = config.omega
         self.drive = 0.0  # the law's input, rad/s
         self.omega_step = 0.0
+        self.jumped = 0.0  # rad, by the law, in all
         self.plant = self._sensor = None
         if config.plant is not None:
             self.plant = build_plant(config.plant, self.index, layer, self.theta, start_ns)
@@ -159,4 +160,5 @@ class Agent:
         self.move_to(self.theta + me.jumped)
         if self._sensor is not None:
             self._sensor.expect(me.phase, me.wraps)
+        self.jumped += me.jumped
         me.jumped = 0.0

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from phasetree import output
 from phasetree.api.result import Run
 from phasetree.recording.source import Source, read_scenario
-from phasetree.studies.compare.engines import ENGINES, STEM, EngineComparison, compare_engines
+from phasetree.studies.compare.engines import STEM, EngineComparison, compare_engines
 from phasetree.views.text.compare import in_words
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ class Comparison(EngineComparison):
 
 def compare(
     scenario: Source,
-    engines: Sequence[str] = ENGINES,
+    engines: Sequence[str] | None = None,
     out: str | PathLike[str] | None = None,
     *,
     changes: Mapping[str, Any] | None = None,
@@ -47,7 +47,8 @@ def compare(
 ) -> Comparison:
     """Run a scenario on each of two or three engines, and measure how far they differ.
 
-    Differences count from `after` seconds on. `out` gets a recording for each engine, and
+    By default they are all that can run its law. Differences count from `after` seconds on.
+    `out` gets a recording for each engine, and
     comparison.json, .png and .pdf. `progress` is told each engine's name as it starts.
     """
     source, folder = read_scenario(scenario, changes), None if out is None else Path(out)

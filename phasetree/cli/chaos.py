@@ -48,6 +48,7 @@ def command(
     ] = False,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write a failure.")] = Path(),
     assignments: SetOption = None,
+    law: common.LawOption = None,
     workers: Annotated[int | None, typer.Option(help="By default one for each core.")] = None,
     cluster: ClusterOption = None,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")] = False,
@@ -58,12 +59,11 @@ def command(
     A failure is shrunk, and written as a scenario file that replays it. The status is then 1.
     """
     from phasetree.errors import InputError
-    from phasetree.scenario.read import parse_changes
     from phasetree.scenario.values import read_seconds
     from phasetree.studies.chaos import campaign
     from phasetree.views.text.chaos import in_words
 
-    changes = parse_changes(assignments or [])
+    changes = common.changes_from(assignments, law)
     try:
         patience_s = None if patience is None else read_seconds(patience)
     except ValueError as error:

@@ -13,10 +13,10 @@ _FILE = "A scenario, an example's name, a run's folder, a network file or a late
 def command(
     file: Annotated[str, typer.Argument(metavar="FILE", help=_FILE)],
     assignments: SetOption = None,
+    law: common.LawOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Say what a file holds, and what was merged, dropped or assumed, without running it."""
-    from phasetree.scenario.read import parse_changes
     from phasetree.views.text.check import contents_of
 
-    common.show(*contents_of(file, parse_changes(assignments or [])), as_json)
+    common.show(*contents_of(file, common.changes_from(assignments, law)), as_json)

@@ -36,6 +36,12 @@ SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in coupling.kappa=20."),
 ]
+LawOption = Annotated[
+    str | None,
+    typer.Option(
+        "--law", metavar="LAW", help="A law of your own, as FILE.py:Class, or a shipped law's name."
+    ),
+]
 ClusterOption = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", help='Use the hosts of this Dask scheduler, or "local".'),
@@ -45,11 +51,19 @@ JsonOption = Annotated[
 ]
 
 
-def scenario_from(source: str, assignments: list[str] | None) -> "Scenario":
-    from phasetree.recording.source import read_scenario
+def changes_from(assignments: list[str] | None, law: str | None = None) -> dict[str, Any]:
+    """What --set and --law ask for."""
+    from phasetree.scenario.law_file import law_named
     from phasetree.scenario.read import parse_changes
 
-    return read_scenario(source, parse_changes(assignments or []))
+    changes = parse_changes(assignments or [])
+    return changes if law is None else changes | {"coupling.law": law_named(law)}
+
+
+def scenario_from(source: str, assignments: list[str] | None, law: str | None = None) -> "Scenario":
+    from phasetree.recording.source import read_scenario
+
+    return read_scenario(source, changes_from(assignments, law))
 
 
 def show(result: Mapping[str, Any], lines: Iterable[str], as_json: bool) -> None:

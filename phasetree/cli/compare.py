@@ -30,6 +30,7 @@ def command(
         Path | None, typer.Option(metavar="DIR", help="Where to write. By default under runs/.")
     ] = None,
     assignments: SetOption = None,
+    law: common.LawOption = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace the comparison in DIR.")
     ] = False,
@@ -39,12 +40,12 @@ def command(
     from phasetree.api.compare import compare
     from phasetree.errors import InputError
     from phasetree.recording.folder import fresh_path
-    from phasetree.studies.compare.engines import ENGINES, STEM
+    from phasetree.studies.compare.engines import STEM
 
     if within is not None and not 0 <= within < math.inf:
         raise InputError(f"--within: must be an angle of 0 rad or more, not {within:g}")
-    names = [name.strip() for each in engines or ENGINES for name in each.split(",")]
-    source, after_s = common.scenario_from(scenario, assignments), seconds(after)
+    names = [name.strip() for each in engines for name in each.split(",")] if engines else None
+    source, after_s = common.scenario_from(scenario, assignments, law), seconds(after)
     folder = out or fresh_path(f"compare-{Path(scenario).stem}")
     try:
         comparison = compare(

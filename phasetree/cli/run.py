@@ -30,6 +30,7 @@ def command(
         Path | None, typer.Option(metavar="DIR", help="Where to record. By default under runs/.")
     ] = None,
     assignments: SetOption = None,
+    law: common.LawOption = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the run in DIR.")] = False,
     watch: Annotated[
         bool, typer.Option("--watch", help="Serve a live page on which to see and break the run.")
@@ -56,7 +57,7 @@ def command(
     from phasetree.recording.folder import HEADER_FILE, fresh_path
     from phasetree.scenario.resolve import resolve
 
-    resolved = resolve(common.scenario_from(scenario, assignments))
+    resolved = resolve(common.scenario_from(scenario, assignments, law))
     experiment = Experiment(resolved, engine.value, out or Path("runs"), cluster)
     feed = Feed(resolved, engine.value)
     page = None

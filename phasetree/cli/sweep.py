@@ -35,6 +35,7 @@ def command(
     ] = None,
     engine: Annotated[Engine, typer.Option(help="Live runs go one at a time.")] = Engine.virtual,
     assignments: SetOption = None,
+    law: common.LawOption = None,
     out: Annotated[Path | None, typer.Option(metavar="PATH", help=_OUT)] = None,
     table_format: Annotated[
         str | None, typer.Option("--format", metavar="csv|parquet", help="Of the table.")
@@ -60,7 +61,6 @@ def command(
     The same command resumes a sweep that was interrupted.
     """
     from phasetree.api.sweep import Interrupted, carry_out
-    from phasetree.scenario.read import parse_changes
     from phasetree.studies.sweep.base import Base
     from phasetree.studies.sweep.plan import plan_sweep
     from phasetree.studies.sweep.point import check_metric
@@ -74,7 +74,7 @@ def command(
         raise InputError(
             "say what to sweep: --vary coupling.kappa=5,10,20, --search delay, or --seeds 10"
         )
-    base = Base.read(scenario, parse_changes(assignments or []))
+    base = Base.read(scenario, common.changes_from(assignments, law))
     check_metric(metric)
     searched = search[0] if search else None
     plan = plan_sweep(base, engine.value, _keys_and_values(vary or []), seeds, searched, precision)

@@ -15,7 +15,7 @@ from phasetree.errors import InputError, RunError
 from phasetree.recording import folder as folders
 from phasetree.recording.claim import Claim
 from phasetree.recording.reader import CUT_SHORT, Recording
-from phasetree.scenario import functions
+from phasetree.scenario import functions, law
 from phasetree.scenario.resolved import Resolved
 from phasetree.scenario.warnings import warnings
 
@@ -47,7 +47,8 @@ class Experiment:
         wall_s = scenario.duration * scenario.slowdown if engine == "live" else 0
         samples = resolved.samples.last_by(resolved.duration_ns) + 1
         if refusal := (
-            functions.refusal(resolved.coupling.sigma, engine)
+            law.refusal(resolved.coupling.law, other_processes=engine == "live")
+            or functions.refusal(resolved.coupling.sigma, engine)
             or functions.refusal(resolved.oscillators.plants[0], engine)
             or capacity.disk_shortage(place, len(resolved.network), samples, wall_s)
             or (None if cluster else self._engine.refusal(resolved))  # each host has its own say

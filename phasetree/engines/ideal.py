@@ -31,6 +31,11 @@ Frame = tuple[Any, ...]
 
 
 def refusal(resolved: Resolved) -> str | None:
+    if not resolved.coupling.has_theory:
+        return (
+            f'the ideal engine solves only the paper\'s law, "hybrid", and cannot solve '
+            f"{resolved.coupling.law.name}. Use the virtual or the live engine"
+        )
     specs = (resolved.coupling.sigma, resolved.oscillators.plants[0])
     return next(filter(None, (functions.refusal(spec, "ideal") for spec in specs)), None)
 
@@ -49,6 +54,8 @@ def notes(resolved: Resolved) -> list[str]:
     if ignored := [name for name, is_given in given.items() if is_given]:
         listed = " and ".join(filter(None, [", ".join(ignored[:-1]), ignored[-1]]))
         found.append(f"The ideal engine has no messages, and ignores {listed}.")
+    if resolved.coupling.compensate:
+        found.append("The ideal engine solves the paper's law in place of the compensated one.")
     accuracy = accuracy_of(resolved)
     if accuracy.min_step is None and accuracy.step is None and len(resolved.network) > LARGE:
         least = accuracy.least_step(len(resolved.network), resolved.coupling.kappa)

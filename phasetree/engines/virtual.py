@@ -3,10 +3,11 @@
 import gc
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from agents.expression import ExpressionError
+from agents.law_error import LawError
 from agents.runtime.journal import FOLDER, SUFFIX, JournalWriter
 from agents.timebase import SECOND_NS
 from coordinator import ledger
@@ -50,6 +51,8 @@ def record(resolved: Resolved, folder: Path, listener: Listener) -> Ending:
                 ending = _simulate(resolved, report)
         except ExpressionError as error:
             ending = Ending(ledger.BAD_INPUT, str(error))
+        except LawError as error:
+            ending = Ending(ledger.CRASHED, str(error))
         except KeyboardInterrupt:  # during the set-up, or for the second time
             ending = Ending(ledger.STOPPED, "")
         except Exception as error:
@@ -69,7 +72,7 @@ def _simulate(resolved: Resolved, report: Callable[[Simulation], None]) -> Endin
     outcome, end_ns = ledger.FINISHED, resolved.duration_ns
     agents = len(simulation.plan.agents)
     leap = min(LONGEST_LEAP, TICKS_PER_LEAP // agents) if agents > CACHED_AGENTS else 1
-    with held_interrupt() as interrupted:
+    with held_interrupt() as interrupted, _reported_if_law_fails(simulation, report):
         for now_ns in simulation.ticks(leap):
             if interrupted:
                 outcome, end_ns = ledger.STOPPED, now_ns
@@ -83,6 +86,21 @@ def _simulate(resolved: Resolved, report: Callable[[Simulation], None]) -> Endin
         simulation.finish(end_ns)
         report(simulation)
     return Ending(outcome, "")
+
+
+@contextmanager
+def _reported_if_law_fails(
+    simulation: Simulation, report: Callable[[Simulation], None]
+) -> Iterator[None]:
+    """The samples that lead up to the failure are the ones that the law's author needs."""
+    try:
+        yield
+    except LawError:
+        for node in simulation.nodes.values():
+            with suppress(LawError):
+                node.catch_up(simulation.now_ns)
+        report(simulation)
+        raise
 
 
 @contextmanager

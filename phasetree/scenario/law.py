@@ -115,6 +115,27 @@ def _is_plain(value: Any) -> bool:
 Parameters = dict[str, Annotated[Any, AfterValidator(_storable)]]
 
 
+def keys_outdated(coupling: Mapping[str, Any], changes: Mapping[str, Any]) -> set[str]:
+    """The keys of [coupling] that belong to a law which these changes replace.
+
+    Parameters that go with no law are kept: they are for the law that a file cannot name.
+    """
+    old, new = _title(coupling.get("law")), changes.get("coupling.law")
+    if new is not None:
+        return {"compensate"} if old in (None, _title(new)) else {"compensate", "parameters"}
+    compensate = changes.get("coupling.compensate")
+    if old is not None and (compensate is True or (compensate is False and old == "compensated")):
+        return {"law", "parameters"}
+    return set()
+
+
+def _title(law: Any) -> str | None:
+    """A law's name, without the file or the module that it was in."""
+    if isinstance(law, Mapping | PythonLaw):
+        law = dict(law).get("python")
+    return None if law is None else str(getattr(law, "__name__", law)).rpartition(":")[2]
+
+
 def law_spec(law: str | PythonLaw, given: Mapping[str, Any]) -> LawSpec:
     """The law with its parameters checked, and with their defaults where a file can hold them."""
     if isinstance(law, str):

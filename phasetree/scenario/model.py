@@ -15,6 +15,7 @@ from phasetree.scenario.deployment import ExternalSection, HostSection, MqttSect
 from phasetree.scenario.expect import ExpectSection
 from phasetree.scenario.faults import FaultSection
 from phasetree.scenario.ideal import IdealSection
+from phasetree.scenario.law import keys_outdated
 from phasetree.scenario.links import LinkSection, LinksSection
 from phasetree.scenario.network import FILE_KEYS, NetworkSection
 from phasetree.scenario.oscillators import OscillatorsSection
@@ -101,6 +102,9 @@ class Scenario(Section):
 def with_changes(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Set dotted keys. A number picks an item of a list, counted from 1; None removes a key."""
     changed = dict(keys)
+    if isinstance(coupling := changed.get("coupling"), Mapping):
+        outdated = keys_outdated(coupling, changes)
+        changed["coupling"] = {key: value for key, value in coupling.items() if key not in outdated}
     for dotted, value in changes.items():
         *path, last = dotted.split(".")
         table: Any = changed

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, Tag, model_validator
 
 from agents.expression import Expression
+from agents.law import Law
 from agents.sigma import DEFAULTS
 from phasetree.errors import InputError
 from phasetree.scenario.functions import FromPython, PythonFunction, is_function
@@ -103,6 +104,7 @@ def resolve_sigma(
     spec: dict[str, Any]
     if isinstance(sigma, PythonFunction):
         spec = sigma.spec("coupling.sigma", notes)
+        _refuse_state(spec["function"])
     elif isinstance(sigma, list):
         spec = {"kind": "table", "points": sigma}
     elif isinstance(sigma, str) and _form(sigma) == "<formula>":
@@ -121,6 +123,25 @@ def resolve_sigma(
         if reasons := "; ".join(f"({each['part']}) {each['message']}" for each in failures):
             notes.append(f"σ lacks Property 1, so it has no guarantee of synchronizing: {reasons}.")
     return spec, sigma
+
+
+def _refuse_state(function: Any) -> None:
+    """σ is called for every edge, and by the checks too, so it must have no memory."""
+    if function is None:
+        return
+    advice = "A rule with a state of its own is a phasetree.Law, given as coupling.law"
+    if isinstance(function, type) and issubclass(function, Law):
+        raise InputError(f"coupling.sigma: {function.__name__} is not a function of m. {advice}")
+    try:
+        values = [float(function(m)) for m in (0.3, 2.0, 0.3, -1.1, 0.3, 0.3)]
+    except Exception:
+        return  # the check of Property 1 says what is wrong with it
+    again = (values[2], values[4], values[5])
+    if others := [value for value in again if abs(value - values[0]) > 1e-12 * abs(values[0])]:
+        raise InputError(
+            f"coupling.sigma: σ(0.3) gave {values[0]:.12g} and then {others[0]:.12g}, but σ must "
+            f"depend on m alone. {advice}"
+        )
 
 
 def property_one(spec: Mapping[str, Any], delta: float) -> dict[str, Any]:

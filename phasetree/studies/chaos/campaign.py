@@ -16,6 +16,7 @@ from phasetree.engines.workers import parallel_map, worker_count
 from phasetree.errors import InputError
 from phasetree.output import drafting
 from phasetree.recording.source import Source, read_scenario
+from phasetree.scenario import law
 from phasetree.scenario.faults import INSTANT_KINDS, KINDS
 from phasetree.scenario.model import Scenario
 from phasetree.scenario.resolve import resolve
@@ -57,6 +58,7 @@ class Campaign:
     settling: dict[str, float] | None = None  # `median` and `max`, seconds from healing to rest
     failures: list[Failure] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    phases_judged: bool = True  # not under a law that does not promise to converge
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -118,8 +120,9 @@ def run_storms(
         seed = given.seed if seed is None else seed
     seed = 1 if seed is None else seed
     plan = Storms(seed, base, agents or DRAWN_AGENTS, changes or {}, kinds or KINDS, patience)
-    plan.keys(1)  # bad input is refused before any worker starts
+    first = resolve(Scenario(**plan.keys(1)))  # bad input is refused before any worker starts
     result, settling = Campaign(seed, notes=notes), []
+    _note_law(result, first)
     failed: list[tuple[int, Verdict, int, int]] = []
     with contextlib.closing(_in_order(plan, storms, workers, cluster)) as verdicts:
         for number, (verdict, faults, size) in enumerate(verdicts, 1):
@@ -132,7 +135,7 @@ def run_storms(
                 progress(result)
             if failed and not keep_going:
                 break
-    if settling:
+    if settling and result.phases_judged:
         result.settling = {"median": statistics.median(settling), "max": max(settling)}
     for number, verdict, faults, size in failed:
         failure = Failure(number, str(verdict.failed), verdict.reason, verdict.time, faults, size)
@@ -153,11 +156,21 @@ def replay(
         if fault.until is None and fault.kind not in INSTANT_KINDS:
             raise InputError(f"fault {number} ({fault.kind}): needs `until`, as a storm must heal")
     verdict, result = judge(resolved, patience), Campaign(resolved.scenario.seed)
+    _note_law(result, resolved)
     sizes = len(resolved.faults), len(resolved.network)
     _count(result, verdict, *sizes)
     if verdict.failed is not None:
         result.failures.append(Failure(1, verdict.failed, verdict.reason, verdict.time, *sizes))
     return result
+
+
+def _note_law(result: Campaign, resolved: Resolved) -> None:
+    spec = resolved.coupling.law
+    result.phases_judged = spec.converges
+    if not spec.converges:
+        result.notes.append(f"The law {spec.name} does not promise to converge.")
+    if isinstance(resolved.scenario.coupling.law, law.PythonLaw):
+        result.notes.append("A file never runs code, so to replay a storm give --law again.")
 
 
 def _count(result: Campaign, verdict: Verdict, faults: int, agents: int) -> None:
@@ -198,7 +211,9 @@ def _usable(kinds: Sequence[str], resolved: Resolved) -> list[str]:
         raise InputError("network: has no link, so there is nothing for a storm to break")
     if len(network) > MAX_AGENTS:
         raise InputError(f"network: has {len(network):,} agents. The limit here is {MAX_AGENTS:,}")
-    if coupling.kappa == 0 or coupling.sigma["kind"] == "none":
+    if refusal := law.refusal(coupling.law, other_processes=False):
+        raise InputError(refusal)
+    if coupling.has_theory and (coupling.kappa == 0 or coupling.sigma["kind"] == "none"):
         raise InputError("coupling: nothing couples the agents, so they cannot converge")
     for a, b in network.links:
         if max(resolved.links.mean_loss(a, b), resolved.links.mean_loss(b, a)) >= 1:

@@ -1,8 +1,8 @@
 """Where the phases should come to rest on given edges, and how long that may take.
 
 With constant frequencies each edge settles at the mismatch that carries its load, less the turn
-that the phases make while the far end's is on its way. Otherwise, and under the compensated law,
-the agents must simply be in sync.
+that the phases make while the far end's is on its way. Otherwise, and under any law but the
+paper's, the agents must simply be in sync.
 """
 
 import math
@@ -22,6 +22,8 @@ from phasetree.theory.trees import hang, is_forest, parts, pointing_down
 MARGIN = 4
 # A fit of the clocks' offsets takes this long to forget a step.
 CLOCK_FIT_TICKS = 5000
+# Of a law that has no theory here, the patience assumes this gain, in 1/s.
+UNKNOWN_GAIN = 1.0
 MOST_TICKS = 2_000_000
 
 
@@ -62,6 +64,8 @@ class Rest:
         coupling, tolerance = self._resolved.coupling, self._resolved.scenario.tolerance
         slope = min(self._sigma(size) / size for size in (min(tolerance, 1.0), 1.0, 2.0))
         gain = coupling.kappa * (1.0 if coupling.compensate else max(slope, 0.01))
+        if not coupling.has_theory:
+            gain = UNKNOWN_GAIN
         tree = pointing_down(self._rooted)
         least = statics.least_eigenvalue(self._agents, tree, coupling.reference)
         # A high gain is no quicker than the messages are.
@@ -73,6 +77,8 @@ class Rest:
     def likely_cause(self) -> str:
         """Of phases that do not come to rest, if the scenario shows one."""
         resolved, coupling = self._resolved, self._resolved.coupling
+        if not coupling.has_theory:
+            return "if the law is only slow, or locks apart, raise --patience or `tolerance`"
         limit = self._gain_limit()
         if limit is not None and coupling.kappa > limit:
             return f"κ = {coupling.kappa:g} is above the stable limit of those edges, {limit:.3g}"
@@ -97,7 +103,7 @@ class Rest:
 
     def _phases(self) -> Floats | None:
         resolved, edges, coupling = self._resolved, self._edges, self._resolved.coupling
-        if coupling.compensate or any(resolved.oscillators.plants) or not edges:
+        if coupling.law.name != "hybrid" or any(resolved.oscillators.plants) or not edges:
             return np.zeros(self._agents)
         omega = np.asarray(resolved.oscillators.omega, float)
         common = statics.common_frequency(self._rooted, omega, coupling.reference)

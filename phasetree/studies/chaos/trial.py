@@ -13,10 +13,11 @@ from typing import Literal
 
 from agents.agent import Agent
 from agents.expression import ExpressionError
+from agents.law_error import LawError
 from agents.timebase import NEVER_NS, to_ns
 from phasetree.analysis.cycles import pointer_cycle
 from phasetree.engines.simulation import Simulation
-from phasetree.errors import InputError
+from phasetree.errors import InputError, RunError
 from phasetree.scenario.forest import Forest
 from phasetree.scenario.plan import make_plan
 from phasetree.scenario.resolved import Resolved
@@ -50,7 +51,10 @@ class _FailedError(Exception):
 
 def judge(resolved: Resolved, patience: float | None = None) -> Verdict:
     """`patience` is the time allowed for the phases to settle. By default it suits the tree."""
-    return _Trial(resolved, patience).run()
+    try:
+        return _Trial(resolved, patience).run()
+    except LawError as error:  # it cannot even be made
+        raise RunError(str(error)) from None
 
 
 class _Trial:
@@ -76,6 +80,8 @@ class _Trial:
             failed, reason, time_ns = failure.check, failure.reason, self._simulation.now_ns
         except ExpressionError as error:
             raise InputError(str(error)) from None
+        except LawError as error:
+            failed, reason, time_ns = "crash", str(error), self._simulation.now_ns
         except Exception:
             reason = f"an agent crashed: {traceback.format_exc().strip()}"
             failed, time_ns = "crash", self._simulation.now_ns
@@ -100,6 +106,8 @@ class _Trial:
                 edges, since_ns, self._rest = standing, None, None
             if edges is None:
                 continue
+            if not self._resolved.coupling.law.converges:
+                return max(self._moved_ns, self._healed_ns)
             if self._rest is None:
                 self._rest = Rest(self._resolved, edges)
                 patience = self._rest.patience(scales) if self._patience is None else self._patience
@@ -157,6 +165,7 @@ class _Trial:
             if not -agent.bound < theta < agent.bound:
                 raise _FailedError("range", f"{self._phase_of(agent)} is {theta:g}, out of range")
             if plants[agent.index] is None:  # a plant's flow is not known here
+                theta -= agent.jumped  # a law may make its own phase jump
                 if last := flows.get(agent):
                     flowed = last[2] * span_s
                     step = theta - last[0] + math.tau * (wraps - last[1]) - flowed

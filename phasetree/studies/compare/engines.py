@@ -48,24 +48,27 @@ class EngineComparison:
 
 def compare_engines(
     scenario: Scenario,
-    engines: Sequence[str],
+    engines: Sequence[str] | None,
     folder: Path | None,
     after: float,
     overwrite: bool,
     progress: Callable[[str], object] | None,
 ) -> EngineComparison:
-    engines = _checked(engines)
+    names = _checked(ENGINES if engines is None else engines)
     notes: list[str] = []
     shared = over_one_tree(scenario, notes)
     check_after(after, shared.duration)
     resolved = resolve(shared)
-    for engine in engines:  # whatever one refuses is refused before any runs
+    if engines is None and not resolved.coupling.has_theory:
+        names.remove("ideal")
+        notes.append(f"The ideal engine cannot solve the law {resolved.coupling.law.name}.")
+    for engine in names:  # whatever one refuses is refused before any runs
         experiment = Experiment(resolved, engine, folder or Path(tempfile.gettempdir()))
         notes += experiment.notes + experiment.warnings
     if folder:
         _claim(folder, overwrite)
     runs = {}
-    for engine in engines:
+    for engine in names:
         if progress:
             progress(engine)
         runs[engine] = run_once(resolved, engine, folder / engine if folder else None)

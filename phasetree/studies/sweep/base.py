@@ -13,6 +13,7 @@ from typing import Any, Self
 import cloudpickle
 from pydantic import BaseModel
 
+from agents.portable import PortableClass
 from phasetree.errors import InputError
 from phasetree.recording.source import Source, read_scenario
 from phasetree.scenario.model import Scenario, with_changes
@@ -88,6 +89,8 @@ def _spelt_out(value: Any) -> Any:
         return {str(key): _spelt_out(item) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple):
         return [_spelt_out(item) for item in value]
+    if isinstance(code := getattr(value, "code", None), PortableClass):
+        return _law_digest(code, value)
     if callable(function := getattr(value, "function", value)):
         return _function_digest(function)
     if _is_file(value):
@@ -97,6 +100,13 @@ def _spelt_out(value: Any) -> Any:
         except OSError as error:
             raise InputError(f"{value} cannot be read: {error.strerror}") from None
     return value
+
+
+def _law_digest(code: PortableClass, name: str) -> str:
+    try:
+        return hashlib.sha256(code.content()).hexdigest()
+    except Exception as error:  # a user's object may raise anything when it is pickled
+        raise InputError(f"the law {name} cannot be sent to a worker process: {error}") from None
 
 
 def _function_digest(function: Any) -> str:

@@ -80,8 +80,8 @@ def _tail_spread(run: Recorded) -> float:
 
 
 def _kappa_limit(resolved: Resolved) -> float | None:
-    """None for the compensated law, which has none, and for a σ with no finite slope at 0."""
-    if resolved.coupling.compensate:
+    """None for any law but the paper's, and for a σ with no finite slope at 0."""
+    if resolved.coupling.law.name != "hybrid":
         return None
     prediction = Prediction(survey(resolved, sample_plants=False))
     if prediction.shape.chatters or not prediction.shape.slope or prediction.limit is None:

@@ -17,7 +17,8 @@ def _lines(result: Campaign) -> Iterator[str]:
     storms = f"{result.storms:,} storm{'s' * (result.storms != 1)}"
     work = f"{result.faults:,} faults, {sizes} agents, {result.agent_ticks:,} agent ticks"
     if result.passed:
-        yield f"Passed: {storms} ({work}). No cycle at any tick, and all converged."
+        rest = "all converged" if result.phases_judged else "the phases were not judged"
+        yield f"Passed: {storms} ({work}). No cycle at any tick, and {rest}."
     else:
         yield f"FAILED: {len(result.failures):,} of {storms} ({work})."
     if result.settling:
