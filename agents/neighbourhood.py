@@ -38,7 +38,7 @@ class Neighbourhood:
         self._review_ns = 0  # when the timeouts and the tree need attention
         self.look_ns = 0  # when anything does
 
-    def receive(self, message: Message, now_ns: int) -> None:
+    def receive(self, message: Message, now_ns: int, waited_ns: int = 0) -> None:
         """Keep what is the newest in a neighbour's packet. The rest changes nothing."""
         (sender, incarnation, sequence, stamp_ns, theta, wraps, sigma,
          echo_ns, received_ns, standing, extra) = message  # fmt: skip
@@ -57,6 +57,7 @@ class Neighbourhood:
             self.look_ns = self._review_ns = now_ns
         peer.sequence = sequence
         peer.heard_ns = now_ns
+        peer.waited_ns = waited_ns
         peer.stamp_ns = stamp_ns
         peer.phase = theta
         peer.wraps = wraps

@@ -99,6 +99,7 @@ class Node:
     def tick(self, now_ns: int) -> None:
         self.catch_up(now_ns)
         agent, inbox, ports = self.agent, self.inbox, self.ports
+        last_ns = agent.clock.now_ns
         while inbox and inbox[0][0] <= now_ns:
             due_ns, sent_ns, message = heappop(inbox)
             port = ports[message[0]]
@@ -106,7 +107,8 @@ class Node:
             if now_ns - due_ns <= port.timeout_ns:
                 seen, latency_ns = port.latencies, now_ns - sent_ns
                 seen[latency_ns] = seen.get(latency_ns, 0) + 1
-                agent.receive(message, now_ns)
+                # One that was due by the last tick, and not there, came late by the real transport.
+                agent.receive(message, now_ns, now_ns - (due_ns if due_ns > last_ns else last_ns))
         for receiver, message in agent.tick(now_ns):
             port = ports[receiver]
             port.sent += 1

@@ -40,6 +40,7 @@ class Peer:
         "stamp_ns",
         "theirs",
         "timeout_ns",
+        "waited_ns",
         "wraps",
     )
 
@@ -66,6 +67,7 @@ class Peer:
         self.incarnation = NOBODY
         self.sequence = -1
         self.stamp_ns = self.echo_ns = self.received_ns = 0
+        self.waited_ns = 0  # from its arrival to the tick that read it
         self.phase = 0.0
         self.wraps = 0
         self.reply = 0.0

@@ -7,18 +7,22 @@ summed along the tree. m is an edge's mismatch, with the neighbour's phase broug
 at the rate ν. `share` is the part of the network that lies beyond that edge.
 
 Nothing is integrated, so nothing can wind up: every term is made anew from the newest messages.
-Each agent moves only toward a weighted mean of phases, so no delay can destabilize it. Each edge's
-q jumps as in the paper's law.
+Each agent moves only toward a weighted mean of phases, so while ω does not depend on θ no delay can
+destabilize it. Each edge's q jumps as in the paper's law.
+
+A generator's ω answers the others' phases. Cancelling it at once damps a swing, but a swing that
+comes back late through ν feeds it. So a generator puts into the mean only a slow average of its ω̂.
 """
 
 import math
+from collections.abc import Collection
 
 from agents.jumps import TURN
 from agents.law import Law
+from agents.laws.compensated.offset import OffsetFit
 from agents.laws.compensated.track import Track
 from agents.laws.hybrid import Edge
 from agents.me import Me
-from agents.message import MAX_VALUE
 from agents.peer import Peer
 
 LINEAR_RANGE = 1.0
@@ -26,6 +30,13 @@ LINEAR_RANGE = 1.0
 
 # The part of each new reading that ω̂ takes. Less of it passes on less of a sensor's noise.
 _UPTAKE, _UPTAKE_FROM_SENSOR = 0.5, 0.2
+
+_FREE_PLANTS = ("constant", "expression")  # their ω does not depend on other agents' phases
+# Generators: the gain of the loop from a swing, through ν, and back to the swing. It is the product
+# of the rates at which ω̂ and its average follow, and the square of the time that news takes to
+# cross the tree. Lightly damped machines were seen to shake from somewhere between 5 and 16.
+_LOOP_GAIN = 2.0
+_GENERATOR_TRIP_TICKS = 4  # a pull that is quicker than this outdoes the damping that ω̂ gives
 
 Side = tuple[float, float, float]  # agents, frequency and led, as track.py describes them
 
@@ -35,11 +46,18 @@ class Compensated(Law):
 
     def __init__(self) -> None:
         self.natural = 0.0  # ω̂
+        self.reported = 0.0  # what this agent puts into the mean: ω̂, or its slow average
         self.carrier = 0.0  # ν, smoothed over a round trip
+        self._generator = False
+        self._reach_ns = 0.0  # how long news takes from the farthest agent
         self._measured = False
         self._last: tuple[float, int] | None = None
         self._tracks: dict[int, Track] = {}  # of each neighbour that is heard
         self._owned: dict[int, Edge] = {}
+        self._fits: dict[int, tuple[int, OffsetFit]] = {}  # with the neighbour's incarnation
+
+    def start(self, me: Me) -> None:
+        self._generator = me.plant["kind"] not in _FREE_PLANTS
 
     def tick(self, me: Me) -> float:
         clock_ns = me.time_ns
@@ -49,13 +67,14 @@ class Compensated(Law):
                 track.read(peer, clock_ns)
         mismatches = self._mismatches(me, clock_ns) if self._measured else {}
         drive, sides = self._steer(me, mismatches)
+        reaches = self._reaches(mismatches) if self._generator else {}
         for peer in me.heard:
-            track = self._tracks[peer.index]
             message: tuple[float, ...] = sides.get(peer, ())
-            if track.fit is not None and track.timed:
-                offset_ns = track.fit.offset_ns(clock_ns)
-                if abs(offset_ns) < MAX_VALUE:
-                    message = (*(message or (0.0, 0.0, 0.0)), offset_ns, track.fit.skew)
+            if not me.shared_clock and (timing := self._tracks[peer.index].timing(clock_ns)):
+                message = (*(message or (0.0, 0.0, 0.0)), *timing)
+            # Where the offset cannot be told, zeros in its place would be believed.
+            if peer in reaches and (me.shared_clock or len(message) > 3):
+                message = (*(*message, 0.0, 0.0)[:5], reaches[peer])
             if message:
                 me.send(message, peer)
             if peer.owned:  # the far end takes its whole turns from the owner's m
@@ -63,8 +82,13 @@ class Compensated(Law):
         return drive
 
     def heard(self, me: Me, neighbour: Peer) -> None:
-        keeps_time = me.index < neighbour.index
-        self._tracks[neighbour.index] = Track(me.period_ns, me.shared_clock, keeps_time)
+        index, fit = neighbour.index, None
+        if not me.shared_clock and me.index < index:
+            # A fit takes long to make, and a silence does not spoil it.
+            if index not in self._fits or self._fits[index][0] != neighbour.incarnation:
+                self._fits[index] = (neighbour.incarnation, OffsetFit())
+            fit = self._fits[index][1]
+        self._tracks[index] = Track(me.period_ns, me.shared_clock, fit)
 
     def lost(self, me: Me, neighbour: Peer) -> None:
         del self._tracks[neighbour.index]
@@ -79,11 +103,28 @@ class Compensated(Law):
         if last is None or (span_s := me.dt) <= 0.0:
             return
         seen = (me.phase - last[0] + TURN * (me.wraps - last[1])) / span_s - me.input
-        if self._measured:
-            uptake = _UPTAKE_FROM_SENSOR if me.sensed else _UPTAKE
-            self.natural += uptake * (seen - self.natural)
+        if not self._measured:
+            self.natural = self.reported = self.carrier = seen
+            self._measured = True
+            return
+        uptake = _UPTAKE_FROM_SENSOR if me.sensed else _UPTAKE
+        self.natural += uptake * (seen - self.natural)
+        memory = uptake * (self._reach_ns / me.period_ns) ** 2 / _LOOP_GAIN  # in ticks
+        if memory > 1.0:
+            self.reported += (self.natural - self.reported) / memory
         else:
-            self.natural, self.carrier, self._measured = seen, seen, True
+            self.reported = self.natural
+
+    def _reaches(self, coupled: Collection[Peer]) -> dict[Peer, float]:
+        """For each neighbour: how long news takes from the farthest agent that is not beyond it."""
+        farthest, self._reach_ns, second_ns = None, 0.0, 0.0
+        for peer in coupled:
+            track = self._tracks[peer.index]
+            reach_ns = 0.0 if peer.closes_cycle else track.reach_ns + track.trip_ns / 2.0
+            if reach_ns > self._reach_ns:
+                farthest, self._reach_ns, reach_ns = peer, reach_ns, self._reach_ns
+            second_ns = max(second_ns, reach_ns)
+        return {peer: second_ns if peer is farthest else self._reach_ns for peer in coupled}
 
     def _mismatches(self, me: Me, clock_ns: int) -> dict[Peer, float]:
         """This agent's phase less each coupled neighbour's, after the edge jumps that are due."""
@@ -107,11 +148,12 @@ class Compensated(Law):
     def _steer(self, me: Me, mismatches: dict[Peer, float]) -> tuple[float, dict[Peer, Side]]:
         """The input, and what to tell each coupled neighbour of this agent's side."""
         tracks, kappa, tick_ns = self._tracks, me.kappa, me.period_ns
-        agents, total, pull, weights, slowest_ns = 1.0, self.natural, 0.0, 1.0, tick_ns + 0.0
-        leader, lead, lead_pull = (me.index if me.reference else None), self.natural, 0.0
+        agents, total, pull, weights, slowest_ns = 1.0, self.reported, 0.0, 1.0, tick_ns + 0.0
+        leader, lead, lead_pull = (me.index if me.reference else None), self.reported, 0.0
+        least_trip_ns = _GENERATOR_TRIP_TICKS * tick_ns if self._generator else 0
         for peer, m in mismatches.items():
             track = tracks[peer.index]
-            gain = 1e9 / track.trip_ns
+            gain = 1e9 / max(track.trip_ns, least_trip_ns)
             limit = min(kappa, gain * LINEAR_RANGE)
             edge_pull = max(-limit, min(limit, -gain * m))
             slowest_ns = max(slowest_ns, track.trip_ns)

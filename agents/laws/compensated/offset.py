@@ -1,80 +1,98 @@
 """How far a neighbour's clock is from this one, and how fast they part, from echoed stamps.
 
-Each exchange gives the offset as if both directions took equally long, and a line is fitted through
-these by least squares. Which exchanges come nearest to that depends on the link: the quickest,
-behind a queue; the most common, where ticks round the delay. So exchanges are sorted into grades by
-their round trip, and each counts by how well its grade has agreed with the line. A constant
-difference between the directions cannot be seen, and half of it stays in the offset.
+A message's arrival less its stamp is its delay plus the clocks' offset on the way in, and less the
+offset on the way out. If both directions are alike, any one statistic of the two gives the offset.
+Which is best depends on the link: the quickest message behind a queue, the mean under bell-shaped
+jitter. So each batch of exchanges is read in several ways, each way has its line, and the surest
+line is believed. A constant difference between the directions cannot be seen, and half of it stays
+in the offset.
 """
 
 import math
+from statistics import fmean
+from typing import NamedTuple
 
-MAX_SKEW = 0.5
+from agents.laws.compensated.line import Line, Reading
 
-_MEMORY = 4000  # exchanges, for the line
-_GRADE_MEMORY = 128  # exchanges of one grade, for its variance
-_TREND_MEMORY = 32
-_TREND_LIMIT = 1.6  # standard deviations; a grade that has always been off the line stays at 1
-_LIKELY_SKEW = 1e-2  # what the slope is held to until the exchanges span enough time
-_FLOOR_NS = 100.0  # no exchange is believed to be better than this
+_FIRST_BATCH_NS, _LONGEST_BATCH_NS = 100_000_000, 1_000_000_000
+_LEAST_BATCH = 4  # exchanges
+_SHARES = (0.0, 0.25, 1.0)  # each way of reading a batch takes this share of it, quickest first
+_AGREEMENT = 5.0  # standard errors
+
+Passage = tuple[int, int]  # when, on this clock; and arrival less stamp, each on its own clock
 
 
-class _Grade:
-    __slots__ = ("exchanges", "trend", "variance")
+class Exchange(NamedTuple):
+    """A message to the neighbour and its answer. `there` is on its clock, the rest on this one."""
 
-    def __init__(self, trip_ns: float) -> None:
-        self.exchanges = 1
-        self.variance = (trip_ns / 8.0) ** 2
-        self.trend = 0.0
-
-    def note(self, error_ns: float) -> None:
-        deviations = max(-4.0, min(4.0, error_ns / (math.sqrt(self.variance) + _FLOOR_NS)))
-        self.trend += (deviations - self.trend) / _TREND_MEMORY
-        self.exchanges += 1
-        self.variance += (error_ns**2 - self.variance) / min(self.exchanges, _GRADE_MEMORY)
+    sent_ns: int
+    arrived_there_ns: int
+    answered_there_ns: int
+    arrived_ns: int
+    read_ns: int
 
 
 class OffsetFit:
     """offset(t) = own clock − the neighbour's, where t is read on the own clock."""
 
     def __init__(self) -> None:
-        self._scatter_ns = 0.0
         self._restart()
 
     def _restart(self) -> None:
-        self._grades: dict[int, _Grade] = {}
-        self._exchanges = 0
-        self._weight = self._time_ns = self._offset_ns = 0.0
-        self._variance = self._covariance = self.skew = 0.0
+        self._batch: list[Exchange] = []
+        self._batch_ns = _FIRST_BATCH_NS
+        self._by_arrival = [Line() for _ in _SHARES]
+        self._by_tick = Line()
+        self._believed: Line | None = None
+        self._first_guess = (math.inf, 0.0)  # the quickest round trip so far, and its offset
+
+    @property
+    def skew(self) -> float:
+        return self._believed.skew if self._believed else 0.0
 
     def offset_ns(self, time_ns: float) -> float:
-        return self._offset_ns + self.skew * (time_ns - self._time_ns)
+        return self._believed.at(time_ns) if self._believed else self._first_guess[1]
 
-    def add(self, time_ns: float, offset_ns: float, trip_ns: float, usual_trip_ns: float) -> None:
-        """Take one exchange, which was half over at `time_ns`."""
-        excess_ns = trip_ns - usual_trip_ns
-        self._exchanges += 1
-        self._scatter_ns += (abs(excess_ns) - self._scatter_ns) / min(self._exchanges, 64)
-        rank = max(-2, min(2, round(excess_ns / (self._scatter_ns + _FLOOR_NS))))
-        if rank not in self._grades:
-            self._grades[rank] = _Grade(usual_trip_ns)
-        grade = self._grades[rank]
-        # Taken before this exchange is judged, so that its own error has no say in its weight.
-        weight = 1.0 / (grade.variance + _FLOOR_NS**2)
-        if self._weight:
-            error_ns = offset_ns - self.offset_ns(time_ns)
-            grade.note(error_ns)
-            # An error beyond the round trip would have a message arrive before it was sent.
-            if abs(error_ns) > trip_ns or abs(grade.trend) > _TREND_LIMIT:
-                self._restart()  # a clock was set, or changed its pace
-                weight = 1.0 / _Grade(usual_trip_ns).variance
-        keep = 1.0 - 1.0 / _MEMORY
-        self._weight = keep * self._weight + weight
-        later_ns, higher_ns = time_ns - self._time_ns, offset_ns - self._offset_ns
-        share = weight / self._weight
-        self._time_ns += share * later_ns
-        self._offset_ns += share * higher_ns
-        self._variance = keep * self._variance + weight * (1.0 - share) * later_ns * later_ns
-        self._covariance = keep * self._covariance + weight * (1.0 - share) * later_ns * higher_ns
-        slope = self._covariance / (self._variance + _LIKELY_SKEW**-2)
-        self.skew = max(-MAX_SKEW, min(MAX_SKEW, slope))
+    def add(self, exchange: Exchange) -> None:
+        sent_ns, arrived_there_ns, answered_there_ns, arrived_ns, read_ns = exchange
+        least_ns, most_ns = sent_ns - arrived_there_ns, arrived_ns - answered_there_ns
+        trip_ns = abs(most_ns - least_ns)
+        line = self._believed
+        unsure_ns = _AGREEMENT * line.deviation_ns(read_ns) if line else self._first_guess[0]
+        slack_ns = trip_ns + unsure_ns
+        # No message arrives before it was sent, unless a clock was set.
+        if not least_ns - slack_ns <= self.offset_ns(read_ns) <= most_ns + slack_ns:
+            self._restart()
+        self._first_guess = min(self._first_guess, (trip_ns, (least_ns + most_ns) / 2))
+        batch = self._batch
+        batch.append(exchange)
+        if len(batch) >= _LEAST_BATCH and read_ns - batch[0].read_ns >= self._batch_ns:
+            self._read_batch(read_ns)
+            self._batch, self._batch_ns = [], min(2 * self._batch_ns, _LONGEST_BATCH_NS)
+
+    def _read_batch(self, now_ns: int) -> None:
+        batch, skew, by_tick = self._batch, self.skew, self._by_tick
+        inward = [(e.arrived_ns, e.arrived_ns - e.answered_there_ns) for e in batch]
+        outward = [(e.sent_ns, e.arrived_there_ns - e.sent_ns) for e in batch]
+        for share, line in zip(_SHARES, self._by_arrival, strict=True):
+            line.add(_reading(inward, outward, share, skew))
+        best = min(self._by_arrival, key=lambda line: line.deviation_ns(now_ns))
+        # Where both ends tick together, the wait for a tick rounds jitter away. It can also round
+        # the two directions apart, so this line must agree with the others.
+        inward = [(e.read_ns, e.read_ns - e.answered_there_ns) for e in batch]
+        outward = [(e.sent_ns, e.answered_there_ns - e.sent_ns) for e in batch]
+        by_tick.add(_reading(inward, outward, 0.0, skew))
+        deviation_ns = best.deviation_ns(now_ns)
+        agrees = abs(by_tick.at(now_ns) - best.at(now_ns)) < _AGREEMENT * deviation_ns
+        self._believed = by_tick if agrees and by_tick.deviation_ns(now_ns) < deviation_ns else best
+
+
+def _reading(inward: list[Passage], outward: list[Passage], share: float, skew: float) -> Reading:
+    """From the quickest `share` of the messages in each direction, and at least one."""
+    count = max(1, round(share * len(inward)))
+    ins = sorted(inward, key=lambda passage: passage[1] - skew * passage[0])[:count]
+    outs = sorted(outward, key=lambda passage: passage[1] + skew * passage[0])[:count]
+    in_at_ns, in_ns = map(fmean, zip(*ins, strict=True))
+    out_at_ns, out_ns = map(fmean, zip(*outs, strict=True))
+    delay_ns = (in_ns + out_ns - skew * (in_at_ns - out_at_ns)) / 2
+    return Reading((in_at_ns + out_at_ns) / 2, (in_ns - out_ns) / 2, delay_ns)

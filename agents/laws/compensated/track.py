@@ -1,13 +1,15 @@
 """What the compensated law knows of one neighbour, all of it in this agent's own time.
 
-Its message is (agents, frequency, led) or, without a shared clock, (agents, frequency, led,
-offset_ns, skew):
+Its message has these numbers, in this order. It ends after the last that is needed.
 
     agents      how many agents lie on the sender's side of the edge; 0 if it is not coupled there
     frequency   their mean natural frequency, in rad per second of the sender's clock
     led         1 if the reference is among them, and `frequency` is then the reference's
-    offset_ns   the sender's clock less the receiver's, at this message's stamp
-    skew        how fast that offset grows
+    timing_ns   without a shared clock. From the end that fits the offset: its clock less the
+                receiver's, at this message's stamp. From the other: how long the packet that it
+                echoes had waited for a tick
+    skew        from the end that fits the offset: how fast that grows
+    reach_ns    with generators: how long news takes from the farthest agent of the sender's side
 
 Only the end with the lower index fits the offset. Two fits would differ a little, each end would
 then see the other ahead, or behind, and the common frequency would leave the mean.
@@ -16,13 +18,16 @@ then see the other ahead, or behind, and the common frequency would leave the me
 import math
 
 from agents.jumps import TURN
-from agents.laws.compensated.offset import MAX_SKEW, OffsetFit
+from agents.laws.compensated.line import MAX_SKEW
+from agents.laws.compensated.offset import Exchange, OffsetFit
+from agents.message import MAX_VALUE
 from agents.peer import Peer
 
 # What is believed of a message, so that every sum stays finite and every count fits 64 bits.
 MAX_AGENTS = 1e9
 MAX_FREQUENCY = 1e10
 MAX_AGE_NS = 1e17
+MAX_REACH_NS = 1e13
 
 _TRIP_MEMORY = 64  # exchanges
 
@@ -33,46 +38,54 @@ class Track:
         "_shared_clock",
         "_theta",
         "_tick_ns",
+        "_waited_ns",
         "_wraps",
         "agents",
         "fit",
         "frequency",
         "led",
+        "reach_ns",
         "sent_ns",
         "sequence",
         "timed",
         "trip_ns",
     )
 
-    def __init__(self, tick_ns: int, shared_clock: bool, keeps_time: bool) -> None:
+    def __init__(self, tick_ns: int, shared_clock: bool, fit: OffsetFit | None) -> None:
+        """`fit` is None with a shared clock, and where the neighbour fits the offset."""
         self._tick_ns = tick_ns
         self._shared_clock = shared_clock
-        self._exchanges = 0
-        self.fit = OffsetFit() if keeps_time and not shared_clock else None
+        self._exchanges = self._waited_ns = 0
+        self.fit = fit
         self.sequence = -1
         self.timed = False  # the round trip is known, and so is the time of the phase heard
         self.trip_ns = 0.0
         self.sent_ns: float = 0
         self._theta, self._wraps = 0.0, 0
-        self.agents = self.frequency = 0.0
+        self.agents = self.frequency = self.reach_ns = 0.0
         self.led = False
 
     def read(self, peer: Peer, clock_ns: int) -> None:
         """Take in the peer's newest message, read when this agent's clock showed `clock_ns`."""
         self.sequence = peer.sequence
         self._theta, self._wraps = peer.phase, peer.wraps
+        self._waited_ns = peer.waited_ns
         stamp_ns = peer.stamp_ns
         extra = peer.message if peer.message_sequence == peer.sequence else ()
         # Only an answer sent at once is timed: both directions are then sampled by the same rule.
         if peer.hears_me and peer.received_ns == stamp_ns and peer.sequence > 1:
-            self._time_exchange(peer.echo_ns, stamp_ns, clock_ns)
+            usual = self._time_trip(clock_ns - peer.echo_ns)
+            if usual and self.fit is not None:
+                there_ns = stamp_ns - (round(extra[3]) if len(extra) > 3 else 0)
+                here_ns = clock_ns - peer.waited_ns
+                self.fit.add(Exchange(peer.echo_ns, there_ns, stamp_ns, here_ns, clock_ns))
         pace = 1.0  # the peer's seconds in one of this agent's
         if self._shared_clock:
             self.sent_ns = stamp_ns
         elif self.fit is not None:
             pace = 1.0 - self.fit.skew
             self.sent_ns = clock_ns - (clock_ns - stamp_ns - self.fit.offset_ns(clock_ns)) / pace
-        elif len(extra) == 5 and abs(extra[4]) <= MAX_SKEW:
+        elif len(extra) >= 5 and abs(extra[4]) <= MAX_SKEW:
             pace = 1.0 / (1.0 - extra[4])
             self.sent_ns = stamp_ns - extra[3]
         else:
@@ -83,19 +96,26 @@ class Track:
             self.agents = min(extra[0], MAX_AGENTS)
             self.frequency = extra[1] * pace
             self.led = extra[2] > 0.0
+            if len(extra) > 5:
+                self.reach_ns = max(0.0, min(extra[5], MAX_REACH_NS))
 
-    def _time_exchange(self, echo_ns: int, stamp_ns: int, clock_ns: int) -> None:
-        trip_ns = clock_ns - echo_ns
+    def timing(self, clock_ns: int) -> tuple[float, ...]:
+        """What the neighbour must be told, for both to know the offset of their clocks."""
+        if self.fit is None:
+            return () if self._shared_clock else (float(self._waited_ns),)
+        offset_ns = self.fit.offset_ns(clock_ns)
+        return (offset_ns, self.fit.skew) if self.timed and abs(offset_ns) < MAX_VALUE else ()
+
+    def _time_trip(self, trip_ns: int) -> bool:
+        """Take in a round trip. Returns whether it is believed."""
         if trip_ns <= 0:  # this agent's clock was set back in between
-            return
+            return False
         self._exchanges += 1
         # One freak exchange must not take the gain away, but a lasting change gets through.
         believed_ns = min(trip_ns, 4.0 * self.trip_ns) if self.trip_ns else trip_ns
         self.trip_ns += (believed_ns - self.trip_ns) / min(self._exchanges, _TRIP_MEMORY)
-        if self.fit is not None and believed_ns == trip_ns:
-            middle_ns = (clock_ns + echo_ns) / 2
-            self.fit.add(middle_ns, middle_ns - stamp_ns, trip_ns, self.trip_ns)
         self.trip_ns = max(self.trip_ns, 2.0 * self._tick_ns)
+        return believed_ns == trip_ns
 
     def bring_forward(self, clock_ns: int, carrier: float) -> tuple[float, int]:
         """Where the carrier has taken the phase that was heard, and its wraps by then."""
