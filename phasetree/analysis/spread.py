@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from agents.faults import LINK_KINDS, Fault
 from agents.link import Impairment
+from phasetree.analysis.target import target_of
 from phasetree.recording.blocks import Block
 from phasetree.scenario.forest import Forest
 from phasetree.scenario.resolved import Resolved
@@ -44,6 +45,7 @@ class Connectivity:
     """Which agents the working links join, at any time."""
 
     def __init__(self, resolved: Resolved, engine: str) -> None:
+        self.target = target_of(resolved)
         self._resolved = resolved
         self._impaired = engine != "ideal"
         self._faults: dict[int, Fault] = {}
@@ -58,10 +60,9 @@ class Connectivity:
             self._changes_ns = sorted({*self._changes_ns, fault.at_ns, fault.until_ns})
             self._last = None
 
-    def working_links(self, time_ns: int) -> list[Edge]:
-        network, links = self._resolved.network, self._resolved.links
-        if not self._impaired:
-            return network.links
+    def changed_links(self, time_ns: int) -> dict[Edge, Impairment]:
+        """Each direction that a fault touches at that time, as it then is."""
+        links = self._resolved.links
         changed: dict[Edge, Impairment] = {}
         for fault in sorted(self._faults.values(), key=lambda fault: (fault.at_ns, fault.number)):
             if fault.at_ns <= time_ns < fault.until_ns:
@@ -69,6 +70,13 @@ class Connectivity:
                     changed[a, b] = replace(
                         changed.get((a, b), links.impairment(a, b)), **fault.change
                     )
+        return changed
+
+    def working_links(self, time_ns: int) -> list[Edge]:
+        network, links = self._resolved.network, self._resolved.links
+        if not self._impaired:
+            return network.links
+        changed = self.changed_links(time_ns)
         every = {
             id(link): link for link in (links.common, *links.special.values(), *changed.values())
         }
@@ -81,31 +89,59 @@ class Connectivity:
         ]
 
     def parts(self, time_ns: int, running: NDArray[np.bool_]) -> list[Part]:
-        """The running agents, in groups that working links join."""
+        """The running agents that count, in groups that working links join."""
         key = (bisect_right(self._changes_ns, time_ns), running.tobytes())
         if self._last is None or self._last[0] != key:
-            up = running.tolist()
+            up, counted = running.tolist(), self.target.counted.tolist()
             links = [(a, b) for a, b in self.working_links(time_ns) if up[a] and up[b]]
             members: dict[int, list[int]] = {}
             for agent, root in enumerate(Forest.spanning(len(up), links).root):
-                if up[agent]:
+                if up[agent] and counted[agent]:
                     members.setdefault(root, []).append(agent)
             self._last = key, [np.array(group, np.intp) for group in members.values()]
         return self._last[1]
 
     def stretches(self, block: Block) -> Iterator[tuple[slice, list[Part]]]:
         """The block's rows, split wherever the parts may change."""
-        running = ~np.isnan(block.theta)
-        era = np.searchsorted(self._changes_ns, block.time_ns, side="right")
+        return self.stretches_of(block.time_ns, ~np.isnan(block.theta))
+
+    def stretches_of(
+        self, time_ns: NDArray[np.int64], running: NDArray[np.bool_]
+    ) -> Iterator[tuple[slice, list[Part]]]:
+        era = np.searchsorted(self._changes_ns, time_ns, side="right")
         changes = (running[1:] != running[:-1]).any(axis=1) | (era[1:] != era[:-1])
         bounds = [0, *(np.flatnonzero(changes) + 1), len(running)] if len(running) else []
         for start, stop in itertools.pairwise(bounds):
-            yield slice(start, stop), self.parts(int(block.time_ns[start]), running[start])
+            yield slice(start, stop), self.parts(int(time_ns[start]), running[start])
 
     def spread(self, block: Block) -> Floats:
-        spread = np.zeros(len(block.time_ns))
+        spread, theta = np.zeros(len(block.time_ns)), block.theta - self.target.offsets
         for rows, parts in self.stretches(block):
-            for part in parts:
-                if len(part) > 1:
-                    spread[rows] = np.maximum(spread[rows], spread_of(block.theta[rows][:, part]))
+            spread[rows] = spread_within(theta[rows], parts)
         return spread
+
+
+def spread_within(theta: Floats, parts: list[Part]) -> Floats:
+    """For each row, the largest spread of a part. A phase that is NaN is left out."""
+    spread = np.zeros(len(theta))
+    for part in parts:
+        if len(part) > 1:
+            phases = theta[:, part]
+            if (missing := np.isnan(phases)).any():
+                phases = np.where(missing, np.fmax.reduce(phases, axis=1, keepdims=True), phases)
+            spread = np.fmax(spread, spread_of(phases))
+    return spread
+
+
+def range_within(values: Floats, parts: list[Part]) -> Floats:
+    """For each row, the largest difference on the real line within a part. NaN is left out."""
+    widest = np.zeros(len(values))
+    for part in parts:
+        if len(part) > 1:
+            own = values[:, part]
+            widest = np.fmax(widest, np.fmax.reduce(own, axis=1) - np.fmin.reduce(own, axis=1))
+    return widest
+
+
+def any_joined(parts: list[Part]) -> bool:
+    return any(len(part) > 1 for part in parts)

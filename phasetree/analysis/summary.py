@@ -5,83 +5,114 @@ import os
 from collections import Counter
 from typing import Any
 
+import numpy as np
+
+from agents.message import NOBODY
 from coordinator import ledger
+from phasetree.analysis.ages import Ages
+from phasetree.analysis.causes import LABELS, causes
 from phasetree.analysis.expectations import Expectations
 from phasetree.analysis.recovery import Recovery
-from phasetree.analysis.settling import Settling, why_apart
 from phasetree.analysis.spread import Connectivity
 from phasetree.analysis.traffic import Traffic
+from phasetree.analysis.verdict import Judge, Verdict
+from phasetree.recording.blocks import Block
 from phasetree.recording.reader import Recording
+from phasetree.scenario.resolved import Resolved
+from phasetree.scenario.shapes import Edge
 
 # Past this share of late ticks, a live run no longer shows the scenario alone.
 LATE_SHARE_TO_WARN = 0.05
 SPARE_CPU = 0.5
 
 
-def summarize(recording: Recording) -> dict[str, Any]:
-    resolved = recording.resolved
-    connectivity = Connectivity(resolved, recording.engine)
-    settling, traffic = Settling(resolved, connectivity), Traffic(resolved)
-    expectations = Expectations(resolved)
-    recovery = Recovery(resolved, recording.engine, connectivity)
-    counts = Counter[str]()
-    edges_up: dict[int, set[int]] = {}
-    for block in recording.blocks():
-        spread = connectivity.spread(block)
-        settling.see(block, spread)
-        expectations.see(block, spread)
-        recovery.see(block, spread)
-        traffic.see(block)
-        for _, agent, kind, peer, _ in block.events:
-            counts[kind] += 1
-            if kind == "edge_up":
-                edges_up.setdefault(agent, set()).add(peer)
-            elif kind == "edge_down":
-                edges_up.get(agent, set()).discard(peer)
-            elif kind in ("kill", "crash"):
-                edges_up.pop(agent, None)
+class Summarizer:
+    """The part of a summary that needs no folder. It must see every block of a run, in order."""
 
-    complete = recording.outcome == ledger.FINISHED
-    last = settling.last(complete)
-    since_ns = last.synced_since_ns if last else None
-    locked = last is not None and bool(last.running.any()) and settling.locked(last)
-    parts = len(settling.parts(last)) if last else 0
-    lock_reason = None
-    if last and locked and last.spread > 1e-6:
-        unjoined = sum(map(len, edges_up.values())) < last.running.sum() - parts
-        unjoined &= resolved.network.mode == "fixed" and recording.engine != "ideal"
-        lock_reason = why_apart(resolved, recording.engine, last.spread, bool(unjoined)) or None
-    elected = resolved.network.mode == "elected" and recording.engine != "ideal"
-    summary: dict[str, Any] = {
-        "agents": len(resolved.network),
-        "engine": recording.engine,
-        "complete": complete,
+    def __init__(self, resolved: Resolved, engine: str) -> None:
+        self._resolved, self._engine = resolved, engine
+        self._connectivity = Connectivity(resolved, engine)
+        self._expectations = Expectations(resolved)
+        self._judge = Judge(resolved, self._connectivity, self._expectations.limits)
+        self._recovery = Recovery(resolved, engine, self._connectivity)
+        self.traffic = Traffic(resolved, engine)
+        self._counts = Counter[str]()
+        self._trees: dict[int, int] = {}  # the roots, when last this many agents ran
+
+    def see(self, block: Block) -> None:
+        seen = self._judge.see(block)
+        self._expectations.see(seen)
+        self._recovery.see(block, seen)
+        self.traffic.see(block)
+        self._counts.update(row[2] for row in block.events)
+        running = ~np.isnan(block.theta)
+        counts = running.sum(axis=1).tolist()
+        roots = (running & (block.parent == NOBODY)).sum(axis=1).tolist()
+        self._trees |= zip(counts, roots, strict=True)
+
+    def summary(self, complete: bool = True) -> dict[str, Any]:
+        """Call it once, after the last block."""
+        resolved, engine, recovery = self._resolved, self._engine, self._recovery
+        verdict = self._judge.verdict(complete)
+        running = 0 if verdict.running is None else int(verdict.running.sum())
+        edges = self._edges(verdict)
+        ages = Ages(resolved, engine, self._connectivity, self.traffic, verdict.time_ns)
+        found = causes(resolved, engine, verdict, edges, ages)
+        elected = resolved.network.mode == "elected" and engine != "ideal"
+        summary: dict[str, Any] = {
+            "agents": len(resolved.network),
+            "engine": engine,
+            "complete": complete,
+            "duration": verdict.time_ns / 1e9,
+            "tolerance": resolved.scenario.tolerance,
+            "verdict": verdict.word,
+            "doubt": verdict.stay.doubt,
+            "final_spread": verdict.spread,
+            "overall_spread": verdict.overall_spread,
+            "sync_time": verdict.stay.since,
+            "first_sync_time": verdict.first_sync_time,
+            "frequency": verdict.frequency,
+            "frequency_spread": verdict.frequency_spread,
+            "slipped": verdict.slipped,
+            "locked": verdict.steady,
+            "lock_reason": "; ".join(LABELS[cause["kind"]] for cause in found) or None,
+            "causes": found,
+            "slow_edge": ages.slow_edge(edges),
+            "running": running,
+            "parts": len(verdict.parts),
+            "trees": self._trees.get(running, 0) if elected and self._trees else None,
+            "tree_time": recovery.tree_time if elected else None,
+            "cycle": recovery.cycles.first,
+            "faults": recovery.faults(verdict.stay),
+            "late_ticks": self.traffic.late_share,
+            "messages": self.traffic.messages(),
+            "latency": self.traffic.latency(),
+            "edge_jumps": self._counts["edge_jump"],
+            "timeouts": self._counts["timeout"],
+        }
+        summary["expect"] = self._expectations.verdict(summary, self._judge)
+        return summary
+
+    def _edges(self, verdict: Verdict) -> list[Edge]:
+        if self._engine == "ideal":
+            return self._resolved.network.tree
+        running = verdict.running
+        edges = self._recovery.wiring.edges()
+        return [] if running is None else [(a, b) for a, b in edges if running[a] and running[b]]
+
+
+def summarize(recording: Recording) -> dict[str, Any]:
+    summarizer = Summarizer(recording.resolved, recording.engine)
+    for block in recording.blocks():
+        summarizer.see(block)
+    return summarizer.summary(recording.outcome == ledger.FINISHED) | {
         "outcome": recording.outcome,
         "reason": recording.reason or None,
-        "duration": last.time_ns / 1e9 if last else 0.0,
-        "tolerance": resolved.scenario.tolerance,
-        "final_spread": last.spread if last else None,
-        "sync_time": None if since_ns is None else since_ns / 1e9,
-        "locked": locked,
-        "lock_reason": lock_reason,
-        "running": int(last.running.sum()) if last else 0,
-        "parts": parts,
-        "trees": last.roots if last and elected else None,
-        "tree_time": recovery.tree_time if elected else None,
-        "cycle": recovery.cycles.first,
-        "faults": recovery.faults(),
-        "late_ticks": traffic.late_share,
-        "suggested_slowdown": _slowdown_needed(recording, traffic),
-        "messages": traffic.messages(),
-        "latency": traffic.latency(),
-        "edge_jumps": counts["edge_jump"],
-        "timeouts": counts["timeout"],
+        "suggested_slowdown": _slowdown_needed(recording, summarizer.traffic),
         "hosts": recording.hosts or None,
         "notes": recording.notes,
         "out": str(recording.path),
     }
-    summary["expect"] = expectations.verdict(summary)
-    return summary
 
 
 def _slowdown_needed(recording: Recording, traffic: Traffic) -> float | None:

@@ -24,8 +24,11 @@ class Direction:
 
 
 class Traffic:
-    def __init__(self, resolved: Resolved) -> None:
-        self._resolved = resolved
+    def __init__(self, resolved: Resolved, engine: str = "") -> None:
+        self._resolved, self._engine = resolved, engine
+        degrades = [fault for fault in resolved.faults if fault.kind == "degrade"]
+        self.degraded = {(a, b) for fault in degrades for a, b in fault.directions}
+        self._paused = {fault.agent for fault in resolved.faults if fault.kind == "pause"}
         self.directions: dict[Edge, Direction] = defaultdict(Direction)  # (sender, receiver)
         self.ticks = self.late = self.rejected = self.cpu_ns = 0
 
@@ -56,14 +59,41 @@ class Traffic:
         totals = {key: sum(getattr(d, key) for d in self.directions.values()) for key in keys}
         return totals | {"rejected": self.rejected}
 
-    def latency(self) -> dict[str, float] | None:
-        """Over all messages, in seconds, with the mean that the scenario asked for."""
+    def latency(self) -> dict[str, Any] | None:
+        """Over all messages, in seconds, with the mean that the scenario asked for, and what
+        was `added` to that by each cause."""
         total: Counter[int] = Counter()
-        asked_ns = 0.0
+        asked_ns, added_ns = 0.0, defaultdict[str, float](float)
         for direction, counts in self.directions.items():
             total.update(counts.latencies_ns)
-            asked_ns += counts.latencies_ns.total() * self._resolved.links.mean_delay_ns(*direction)
-        return statistics(total) | {"asked": asked_ns / total.total() / 1e9} if total else None
+            if count := counts.latencies_ns.total():
+                asked_ns += count * self._resolved.links.mean_delay_ns(*direction)
+                for cause, mean_ns in self._added_ns(direction, counts.latencies_ns).items():
+                    added_ns[cause] += count * mean_ns
+        if not total:
+            return None
+        added = {cause: ns / total.total() / 1e9 for cause, ns in added_ns.items() if ns}
+        extras = {"asked": asked_ns / total.total() / 1e9, "added": added}
+        return statistics(total) | extras | {"tick": 1 / self._resolved.scenario.rate}
+
+    def _added_ns(self, direction: Edge, seen: Counter[int]) -> dict[str, float]:
+        """The wait for a tick is predicted. The rest goes to the one cause that can explain it."""
+        links, tick_ns = self._resolved.links, self._resolved.ticks.period_ns
+        link, asked_ns = links.impairment(*direction), links.mean_delay_ns(*direction)
+        beyond_ns = sum(value * count for value, count in seen.items()) / seen.total() - asked_ns
+        if link.jitter_ns or link.trace_delays_ns or link.rate_bps:
+            wait_ns = min(max(beyond_ns, 0.0), tick_ns)
+        else:
+            wait_ns = max(1, -(-asked_ns // tick_ns)) * tick_ns - asked_ns
+        possible = {
+            "queues": link.rate_bps > 0,
+            "faults": direction in self.degraded or direction[1] in self._paused,
+            "machine": self._engine == "live",
+        }
+        causes = [cause for cause, can in possible.items() if can]
+        if len(causes) == 2 and causes[-1] == "machine" and beyond_ns - wait_ns > tick_ns:
+            causes.pop()
+        return {"ticks": wait_ns, causes[0] if len(causes) == 1 else "other": beyond_ns - wait_ns}
 
     def links(self) -> list[dict[str, Any]]:
         """A row for each direction that carried messages. Times are in seconds."""

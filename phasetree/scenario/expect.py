@@ -3,7 +3,7 @@
 from pydantic import Field, StrictBool
 
 from phasetree.scenario.section import Section
-from phasetree.scenario.values import Angle, Seconds
+from phasetree.scenario.values import Angle, Seconds, Whole
 
 
 class ExpectSection(Section):
@@ -13,6 +13,8 @@ class ExpectSection(Section):
     """The largest spread allowed, in rad. With `after` alone, it is `tolerance`."""
     after: Seconds | None = None
     """From when the spread must hold. Without it, only at the end."""
+    parts: Whole | None = Field(None, ge=1)
+    """How many parts the running agents must end in. 1 demands that working links join them all."""
     repair: Seconds | None = None
     """The longest time in which the tree must be whole again, after a fault starts or ends."""
     resync: Seconds | None = None

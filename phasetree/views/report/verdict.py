@@ -19,8 +19,10 @@ def verdict(summary: Mapping[str, Any]) -> Verdict:
     leads, details = lines[:count], lines[count:]
     if summary["expect"] and not summary["expect"]["passed"]:
         return Verdict("bad", [details[-1], *leads], details[:-1])
-    if summary["complete"] and summary["sync_time"] is not None and summary["running"]:
+    if not summary["complete"]:
+        return Verdict("partial", leads, details)
+    if summary["verdict"] == "synchronized":
         return Verdict("good", leads, details)
-    return Verdict(
-        "partial" if summary["locked"] or not summary["complete"] else "bad", leads, details
-    )
+    holds_in_parts = summary["verdict"] == "split" and summary["sync_time"] is not None
+    partial = holds_in_parts or summary["verdict"] in ("locked", "unjudged")
+    return Verdict("partial" if partial else "bad", leads, details)

@@ -7,13 +7,21 @@ from coordinator import ledger
 from coordinator.log import printable
 from phasetree.engines.cluster.status import host_lines
 from phasetree.strings import span
+from phasetree.views.text.verdict import verdict_lines
 
 MOST_FAULTS_TOLD = 12
+_ADDED = {
+    "ticks": "of waiting for a tick",
+    "queues": "in the queues of links with a limited `rate`",
+    "faults": "from faults",
+    "machine": "from the transport and late ticks",
+    "other": "from other causes",
+}
 
 
 def in_words(summary: Mapping[str, Any]) -> list[str]:
     """The verdict first. Users' text in it has no control codes, but is not otherwise escaped."""
-    parts = (_ending, _verdict, _shape, fault_lines, _network, _pace, _expectation)
+    parts = (_ending, verdict_lines, _shape, fault_lines, _network, _pace, _expectation)
     return [printable(line) for part in parts for line in part(summary)]
 
 
@@ -29,36 +37,8 @@ def _ending(summary: Mapping[str, Any]) -> Iterator[str]:
         yield f"Incomplete: the recording reaches {reached}, and has no proper end."
 
 
-def _verdict(summary: Mapping[str, Any]) -> Iterator[str]:
-    spread, tolerance = summary["final_spread"], summary["tolerance"]
-    if spread is None or not summary["running"]:
-        yield "No agent was running at the end." if spread is not None else "It has no samples."
-        return
-    who = f"{summary['running']:,} agent" + "s" * (summary["running"] != 1)
-    if summary["sync_time"] is not None:
-        since = f"from {summary['sync_time']:.4g} s on" if summary["sync_time"] else "throughout"
-        yield (
-            f"Synchronized: {who} stayed within {tolerance:g} rad {since}. "
-            f"The final spread is {spread:.3g} rad."
-        )
-    elif summary["locked"]:
-        yield (
-            f"Locked, but not in sync: the spread of {who} settled at {spread:.3g} rad, "
-            f"above the tolerance of {tolerance:g}."
-        )
-    else:
-        yield (
-            f"Not synchronized: the spread of {who} is {spread:.3g} rad at the end, above the "
-            f"tolerance of {tolerance:g}, and the differences are still changing."
-        )
-    if summary["lock_reason"]:
-        yield f"The phases are locked at a spread above zero because {summary['lock_reason']}."
-
-
 def _shape(summary: Mapping[str, Any]) -> Iterator[str]:
     parts, trees = summary["parts"], summary["trees"]
-    if parts > 1:
-        yield f"The network ended in {parts:,} parts that no working link joins, judged apart."
     if any(fault["kind"] == "pause" and not fault["end"] for fault in summary["faults"]):
         yield "An agent was still paused at the end. Its phase counts in the spread."
     elif trees is not None and trees > parts:
@@ -71,25 +51,35 @@ def _shape(summary: Mapping[str, Any]) -> Iterator[str]:
 def fault_lines(summary: Mapping[str, Any]) -> Iterator[str]:
     """A sentence for each fault's start, and one for its end."""
     for fault in summary["faults"][:MOST_FAULTS_TOLD]:
-        yield f"Fault {fault['number']}, {fault['what']}, at {fault['at']:.4g} s: {_taken(fault)}."
+        taken = _taken(fault, fault["left"])
+        yield f"Fault {fault['number']}, {fault['what']}, at {fault['at']:.4g} s: {taken}."
         if end := fault["end"]:
             word = {"kill": "Restarted", "pause": "Resumed"}.get(fault["kind"], "Ended")
-            yield f"  {word} at {end['at']:.4g} s: {_taken(end)}."
+            yield f"  {word} at {end['at']:.4g} s: {_taken(end, fault['end_left'])}."
     if (more := len(summary["faults"]) - MOST_FAULTS_TOLD) > 0:
         yield f"And {more:,} more, which --json lists."
 
 
-def _taken(times: Mapping[str, Any]) -> str:
+def _taken(times: Mapping[str, Any], left: Mapping[str, Any]) -> str:
     detect, repair, resync = times["detect"], times["repair"], times["resync"]
     words = [] if detect is None else [f"detected in {span(detect)}"]
+    if not left["joined"]:
+        back = [] if resync is None or not resync else [f"in sync after {span(resync)}"]
+        return ", ".join([*words, "no edge left", *back])
+    within = ""
+    if left["parts"] > 1:
+        words.append(f"split into {left['parts']:,} parts")
+        within = " within them"
     if repair is None:
         words.append("tree not repaired")
+    elif within:
+        words.append(f"a tree in each after {span(repair)}" if repair else "a tree in each")
     else:
         words.append(f"tree repaired in {span(repair)}" if repair else "tree intact")
     if resync is None:
         words.append("not in sync afterwards")
     else:
-        words.append(f"in sync after {span(resync)}" if resync else "sync held")
+        words.append(f"in sync{within} after {span(resync)}" if resync else f"sync held{within}")
     return ", ".join(words)
 
 
@@ -98,14 +88,32 @@ def _network(summary: Mapping[str, Any]) -> Iterator[str]:
     if latency:
         yield (
             f"Latency seen: {span(latency['mean'])} on average, from {span(latency['min'])} to "
-            f"{span(latency['max'])} ({span(latency['asked'])} asked for, plus waits for ticks)."
+            f"{span(latency['max'])} ({_latency_parts(latency)})."
         )
+        if latency["added"].get("ticks", 0) > latency["mean"] / 2 and _lags(summary):
+            yield (
+                f"The tick of {span(latency['tick'])}, not the links, sets that latency: a message "
+                "waits for its receiver's next tick. A higher `rate` shortens it."
+            )
     if messages["sent"]:
         rejected = messages["rejected"]
         yield (
             f"Messages: {messages['sent']:,} sent, {messages['lost'] / messages['sent']:.1%} lost"
             + (f", {rejected:,} rejected as damaged or malformed." if rejected else ".")
         )
+
+
+def _latency_parts(latency: Mapping[str, Any]) -> str:
+    words = [f"{span(latency['asked'])} asked for"]
+    for cause, phrase in _ADDED.items():
+        if (added := latency["added"].get(cause, 0)) >= latency["mean"] / 20:
+            words.append(f"{span(added)} {phrase}")
+    return ", plus ".join(words)
+
+
+def _lags(summary: Mapping[str, Any]) -> bool:
+    """Whether the latency is worth a line: some was asked for, or it shows in the phases."""
+    return bool(summary["latency"]["asked"]) or any(c["kind"] == "lag" for c in summary["causes"])
 
 
 def _pace(summary: Mapping[str, Any]) -> Iterator[str]:

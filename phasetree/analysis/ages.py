@@ -1,0 +1,69 @@
+"""How old the phases are that the edges use as a run ends, and whether one edge is far slower."""
+
+import math
+import statistics
+from collections.abc import Sequence
+from typing import Any
+
+from phasetree.analysis.spread import Connectivity
+from phasetree.analysis.traffic import Traffic
+from phasetree.scenario.forest import Forest
+from phasetree.scenario.resolved import Resolved
+from phasetree.scenario.shapes import Edge
+from phasetree.theory.stability import age_ticks
+
+SLOW = 4  # times the median link
+
+
+class Ages:
+    def __init__(
+        self,
+        resolved: Resolved,
+        engine: str,
+        connectivity: Connectivity,
+        traffic: Traffic,
+        time_ns: int,
+    ) -> None:
+        self._resolved, self._engine, self._traffic = resolved, engine, traffic
+        self._connectivity, self._time_ns = connectivity, time_ns
+        self._changed = connectivity.changed_links(time_ns)
+        self._predicted: dict[int, float] = {}
+
+    def of(self, sender: int, receiver: int) -> float:
+        """In seconds: as measured, unless a fault changed the link on the way."""
+        if self._engine == "ideal":
+            return 0.0
+        links, rate = self._resolved.links, self._resolved.scenario.rate
+        link = self._changed.get((sender, receiver)) or links.impairment(sender, receiver)
+        if id(link) not in self._predicted:
+            delay, loss = link.mean_delay_ns / 1e9, min(link.mean_loss, 0.999)
+            self._predicted[id(link)] = age_ticks(delay, rate, link.jitter_ns / 1e9, loss) / rate
+        counts = self._traffic.directions.get((sender, receiver))
+        if not counts or not counts.latencies_ns or (sender, receiver) in self._traffic.degraded:
+            return self._predicted[id(link)]
+        if self._engine == "virtual" and not (link.rate_bps or link.reorder):
+            return self._predicted[id(link)]  # which knows that the newest message wins
+        seen = counts.latencies_ns
+        mean = sum(value * count for value, count in seen.items()) / seen.total() / 1e9
+        return mean + link.loss / max(1 - link.loss, 1e-3) / rate
+
+    def slow_edge(self, edges: Sequence[Edge]) -> dict[str, Any] | None:
+        """The slowest edge in use, if it stands out, and whether quicker links could replace it."""
+        if self._engine == "ideal" or not edges:
+            return None
+        working = self._connectivity.working_links(self._time_ns)
+        age = {(min(e), max(e)): (self.of(*e) + self.of(*e[::-1])) / 2 for e in working}
+        slowest = max(edges, key=lambda edge: age.get((min(edge), max(edge)), -math.inf))
+        own = age.get((min(slowest), max(slowest)), 0.0)
+        if not own or own < SLOW * (usual := statistics.median_low(age.values())):
+            return None
+        network = self._resolved.network
+        used = {agent for edge in edges for agent in edge}
+        quick = [link for link in age if age[link] <= own / 2 and used.issuperset(link)]
+        root = Forest.spanning(len(network), quick).root
+        return {
+            "edge": [network.names[agent] for agent in slowest],
+            "latency": own,
+            "median": usual,
+            "avoidable": root[slowest[0]] == root[slowest[1]],
+        }

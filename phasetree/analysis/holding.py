@@ -1,0 +1,55 @@
+"""Since when the spread has stayed within a limit, and how long it stayed so before."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phasetree.analysis.spread import Floats
+
+
+class Spreads(NamedTuple):
+    """The spread at instants, in order of time. A turn that slipped between two is one of π."""
+
+    time_ns: NDArray[np.int64]
+    spread: Floats
+
+    def rows(self, rows: slice | NDArray[np.bool_]) -> "Spreads":
+        return Spreads(self.time_ns[rows], self.spread[rows])
+
+
+class Hold(NamedTuple):
+    """A stay is a row of instants within the limit."""
+
+    limit: float
+    lasting_ns: int  # a stay this long is more than a crossing
+    since_ns: int | None = None  # the start of the present stay
+    instants: int = 0  # in the present stay
+    first_ns: int | None = None  # the start of the first stay that lasted, or met a fault
+    # The two longest stays since the last fault. They ended by themselves, so this one may too.
+    longest_ns: tuple[int, int] = (0, 0)
+    upset_ns: int = 0
+
+    def after_upset(self, time_ns: int) -> "Hold":
+        met = self.first_ns is None and self.since_ns is not None
+        first_ns = self.since_ns if met else self.first_ns
+        return self._replace(first_ns=first_ns, longest_ns=(0, 0), upset_ns=time_ns)
+
+    def after(self, seen: Spreads) -> "Hold":
+        within = seen.spread <= self.limit
+        if not len(within):
+            return self
+        turns = np.diff(within.astype(np.int8), prepend=self.since_ns is not None)
+        entered, left = np.flatnonzero(turns > 0), seen.time_ns[turns < 0].tolist()
+        starts = ([] if self.since_ns is None else [self.since_ns]) + seen.time_ns[entered].tolist()
+        stays = list(zip(starts, left, strict=False))
+        lasted = (start for start, end in stays if end - start >= self.lasting_ns)
+        own = [end - start for start, end in stays if start >= self.upset_ns]
+        *_, second, longest = sorted([*self.longest_ns, *own])
+        instants = len(within) - int(entered[-1]) if len(entered) else self.instants + len(within)
+        return self._replace(
+            since_ns=starts[-1] if within[-1] else None,
+            instants=instants if within[-1] else 0,
+            first_ns=next(lasted, None) if self.first_ns is None else self.first_ns,
+            longest_ns=(longest, second),
+        )

@@ -1,0 +1,286 @@
+"""The verdict on a run. Whatever says that a run did or did not synchronize asks here.
+
+    unjudged         too little was recorded to say, or fewer than two agents are left
+    split            the running agents end in several parts that no working link joins
+    synchronized     the spread is within the tolerance, and nothing shows that it will leave
+    locked           the differences have stopped changing, outside the tolerance
+    unsynchronized   anything else
+
+docs/verdict.md gives the rules in full.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.message import NOBODY
+from agents.path import UNIT
+from agents.timebase import SECOND_NS
+from phasetree.analysis.holding import Hold, Spreads
+from phasetree.analysis.instants import Instants, Merger
+from phasetree.analysis.spread import (
+    Connectivity,
+    Floats,
+    Part,
+    any_joined,
+    range_within,
+    spread_of,
+    spread_within,
+)
+from phasetree.analysis.trend import History, Window
+from phasetree.recording.blocks import Block
+from phasetree.scenario.resolved import Resolved
+
+Word = Literal["synchronized", "locked", "split", "unsynchronized", "unjudged"]
+# Why a spread that ends within a limit has not been shown to stay there.
+Doubt = Literal["passing", "intermittent", "slipping", "brief", "unseen", "alone"]
+
+TAIL = 0.1  # the share of a run that counts as its end
+AHEAD = 0.25  # the share of a run for which a trend is followed beyond its end
+STILL_RAD_PER_S = 2e-3
+FEWEST_INSTANTS = 3
+DENSE_SAMPLES = 200  # with fewer in a run, trends are read from the ticks too
+# Agents write their samples at different moments, so the end of a run that was cut is ragged.
+RAGGED_NS = 300_000_000
+
+
+class Moment(NamedTuple):
+    time_ns: int
+    theta: Floats  # less the target's offsets; NaN for an agent that is not running
+    holds: tuple[Hold, ...]
+    anchor_ns: int  # since when the same incarnations have run,
+    anchor: Floats  # and their unwrapped phases then
+    slipped_ns: int  # when a whole turn last slipped unseen, or −1
+
+    @property
+    def running(self) -> NDArray[np.bool_]:
+        return ~np.isnan(self.theta)
+
+
+class Stay(NamedTuple):
+    """How the spread ends against one limit."""
+
+    since: float | None  # the sample from which it holds, unless it does not or there is a doubt
+    doubt: Doubt | None = None
+    brief: bool = False  # within the limit for less than the run's last tenth
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Times are in seconds, angles in rad, and frequencies in rad/s."""
+
+    word: Word
+    stay: Stay
+    time_ns: int = 0  # of the moment that is judged
+    running: NDArray[np.bool_] | None = None
+    parts: Sequence[Part] = ()
+    spread: float | None = None  # within the parts
+    overall_spread: float | None = None
+    first_sync_time: float | None = None
+    steady: bool = False
+    frequency: float | None = None
+    frequency_spread: float | None = None  # between the fastest and the slowest of a part
+    slipped: float | None = None  # how far a difference moved while the same agents ran
+    tail: Window | None = None
+
+
+class Judge:
+    """It must see every block of a run, in order. It may be asked at any time."""
+
+    def __init__(
+        self, resolved: Resolved, connectivity: Connectivity, limits: Sequence[float] = ()
+    ) -> None:
+        """`limits` are those, beside the tolerance, about which `stay` will be asked."""
+        self._resolved, self._connectivity = resolved, connectivity
+        self._tolerance = resolved.scenario.tolerance
+        self._merger, self._history = Merger(resolved), History()
+        samples = resolved.samples.last_by(resolved.duration_ns)
+        self._last_sample_ns = resolved.samples.time_ns(samples)
+        self._dense = samples >= DENSE_SAMPLES
+        # Where the samples stop well short of the end, the last tick stands for it.
+        self._stale = self._last_sample_ns < (1 - TAIL) * resolved.duration_ns
+        lasting_ns = min(resolved.duration_ns // 20, 2 * SECOND_NS)
+        self._holds = tuple(Hold(limit, lasting_ns) for limit in (self._tolerance, *limits))
+        self._upsets_ns: list[int] = []
+        nobody = np.full(len(resolved.network), np.nan)
+        self._before = nobody, np.full(len(nobody), NOBODY), 0.0  # phases, incarnations, spread
+        self._anchor, self._slipped_ns = (0, nobody), -1
+        # The last moment of each recent stretch in which the same agents ran.
+        self._moments: list[Moment] = []
+
+    def see(self, block: Block) -> Spreads:
+        """Returns the spread at every instant that the block shows."""
+        self._upsets_ns += [row[0] for row in block.events if row[2] in ("fault", "fault_end")]
+        seen = [Spreads(np.empty(0, np.int64), np.empty(0))]
+        for instants in self._merger.see(block):
+            running = instants.incarnation != NOBODY
+            for rows, parts in self._connectivity.stretches_of(instants.time_ns, running):
+                stretch = Instants(*(array[rows] for array in vars(instants).values()))
+                seen.append(self._see_stretch(stretch, parts))
+        return Spreads(*map(np.concatenate, zip(*seen, strict=True)))
+
+    def verdict(self, complete: bool) -> Verdict:
+        last = self._last(complete)
+        if last is None:
+            return Verdict("unjudged", Stay(None, "unseen"))
+        parts, stay = self._parts(last), self.stay(self._tolerance, complete)
+        if not parts:
+            return Verdict("unjudged", stay, last.time_ns, last.running, spread=0.0)
+        counted = np.concatenate(parts)
+        first_ns = last.holds[0].first_ns
+        found = Verdict(
+            "unjudged",
+            stay,
+            last.time_ns,
+            last.running,
+            parts,
+            spread=float(spread_within(last.theta[None], parts)[0]),
+            overall_spread=float(spread_of(last.theta[None, counted])[0]),
+            first_sync_time=stay.since if first_ns is None else self._sample_from(first_ns, last),
+        )
+        if tail := self._window(last, (1 - TAIL) * last.time_ns):
+            later = self._window(last, max(last.time_ns / 2, last.holds[0].upset_ns))
+            latest = self._window(last, max((1 - TAIL) * last.time_ns, last.holds[0].upset_ns))
+            assert later is not None
+            assert latest is not None
+            settled = last.anchor_ns <= (1 - TAIL) * last.time_ns and not later.swelling
+            found = replace(
+                found,
+                steady=settled
+                and any_joined(parts)
+                and tail.steady(self._tolerance, STILL_RAD_PER_S),
+                frequency=float(latest.frequencies[counted].mean()),
+                frequency_spread=latest.width(latest.frequencies),
+                slipped=tail.width(tail.phases[-1] - last.anchor),
+                tail=tail,
+            )
+        return replace(found, word=_word(found))
+
+    def stay(self, limit: float, complete: bool) -> Stay:
+        last = self._last(complete)
+        if last is None:
+            return Stay(None, "unseen")
+        if not any_joined(parts := self._parts(last)):
+            return Stay(None, "alone")
+        hold = next(hold for hold in last.holds if hold.limit == limit)
+        if hold.since_ns is None:  # a tick after the last sample may be what says so
+            within = spread_within(last.theta[None], parts)[0] <= limit
+            return Stay(None, "intermittent" if within else None)
+        brief = last.time_ns - hold.since_ns < TAIL * last.time_ns
+        doubt = self._doubt(hold, hold.since_ns, last, brief) if limit < math.pi else None
+        if doubt is None and complete and last.time_ns < (1 - TAIL) * self._resolved.duration_ns:
+            doubt = "unseen"
+        return Stay(None if doubt else self._sample_from(hold.since_ns, last), doubt, brief)
+
+    def _doubt(self, hold: Hold, since_ns: int, last: Moment, brief: bool) -> Doubt | None:
+        run_ns = last.time_ns
+        if hold.instants < FEWEST_INSTANTS and last.slipped_ns == since_ns - 1 >= 0:
+            return "slipping"
+        if run_ns - since_ns < min(1.5 * hold.longest_ns[1], AHEAD * run_ns):
+            return "intermittent"
+        undisturbed_ns = max(since_ns, hold.upset_ns)
+        if window := self._window(last, (undisturbed_ns + run_ns) / 2):
+            ahead = AHEAD * run_ns / 1e9
+            drift = window.drift(hold.limit / 1000)
+            endless = drift and drift.straight and window.span >= TAIL * run_ns / 1e9
+            if endless or window.leaves(hold.limit, ahead if brief else min(ahead, window.span)):
+                return "passing"
+        if hold.instants < FEWEST_INSTANTS:
+            return "brief" if since_ns else "unseen"
+        return None
+
+    def _see_stretch(self, now: Instants, parts: list[Part]) -> Spreads:
+        """The same agents run all through it, in the same parts."""
+        offsets = self._connectivity.target.offsets
+        theta, phases = now.theta - offsets, now.unwrapped - offsets
+        if parts and not any_joined(parts):  # lone agents agree with nobody, unless with each other
+            parts = [np.concatenate(parts)]
+        spread = spread_within(theta, parts)
+        spread = np.where(now.sampled, spread, np.maximum(spread - UNIT, 0.0))
+        whole = (np.isnan(theta) == (now.incarnation == NOBODY)).all(axis=1)
+        moved, slipped = np.zeros(len(spread)), np.zeros(len(spread), bool)
+        if whole.any():
+            moved[whole], slipped[whole] = self._moves(
+                now.time_ns[whole], phases[whole], now.incarnation[whole], spread[whole], parts
+            )
+        usable = now.sampled if self._dense else whole
+        self._history.see(now.time_ns, phases, np.column_stack([spread, moved]), usable)
+        slips = np.flatnonzero(slipped)
+        seen = Spreads(
+            np.insert(now.time_ns, slips, now.time_ns[slips] - 1), np.insert(spread, slips, math.pi)
+        )
+        if len(slips):
+            self._slipped_ns = int(now.time_ns[slips[-1]]) - 1
+        self._hold(seen)
+        for row in np.flatnonzero(whole if self._stale else now.sampled)[-1:]:
+            time_ns = int(now.time_ns[row])
+            self._moments = [m for m in self._moments if m.time_ns >= time_ns - RAGGED_NS]
+            self._moments.append(
+                Moment(time_ns, theta[row].copy(), self._holds, *self._anchor, self._slipped_ns)
+            )
+        return seen
+
+    def _moves(
+        self,
+        time_ns: NDArray[np.int64],
+        phases: Floats,
+        incarnation: NDArray[np.int64],
+        spread: Floats,
+        parts: list[Part],
+    ) -> tuple[Floats, NDArray[np.bool_]]:
+        """How far a difference moved up to each instant, and whether it must have passed π."""
+        phases_before, incarnation_before, spread_before = self._before
+        same = incarnation == np.vstack([incarnation_before, incarnation[:-1]])
+        steps = np.where(same, np.diff(phases, axis=0, prepend=phases_before[None]), np.nan)
+        moved = range_within(steps, parts)
+        for row in np.flatnonzero(~same.all(axis=1))[-1:]:
+            self._anchor = int(time_ns[row]), phases[row].copy()
+        self._before = phases[-1].copy(), incarnation[-1].copy(), float(spread[-1])
+        reach = spread + np.append(spread_before, spread[:-1]) + 4 * UNIT
+        return moved, moved > np.maximum(reach, math.pi)
+
+    def _hold(self, seen: Spreads) -> None:
+        while self._upsets_ns and self._upsets_ns[0] <= seen.time_ns[-1]:
+            upset_ns = self._upsets_ns.pop(0)
+            row = int(np.searchsorted(seen.time_ns, upset_ns))
+            before, seen = seen.rows(slice(row)), seen.rows(slice(row, None))
+            self._holds = tuple(hold.after(before).after_upset(upset_ns) for hold in self._holds)
+        self._holds = tuple(hold.after(seen) for hold in self._holds)
+
+    def _last(self, complete: bool) -> Moment | None:
+        """The moment to judge the run by."""
+        if not self._moments:
+            return None
+        if not complete:
+            return max(self._moments, key=lambda moment: (moment.running.sum(), moment.time_ns))
+        last = self._moments[-1]._replace(holds=self._holds)
+        kills = any(fault.kind == "kill" for fault in self._resolved.faults)
+        if kills and last.time_ns < self._last_sample_ns:  # nobody was left to take samples
+            return last._replace(time_ns=self._last_sample_ns, theta=np.nan * last.theta)
+        return last
+
+    def _parts(self, moment: Moment) -> list[Part]:
+        return self._connectivity.parts(moment.time_ns, moment.running)
+
+    def _window(self, last: Moment, since_ns: float) -> Window | None:
+        return self._history.window(since_ns, last.time_ns, self._parts(last), last.anchor_ns)
+
+    def _sample_from(self, time_ns: int, last: Moment) -> float:
+        samples = self._resolved.samples
+        sample_ns = samples.time_ns(samples.first_from(time_ns))
+        return (sample_ns if sample_ns <= last.time_ns else time_ns) / 1e9
+
+
+def _word(found: Verdict) -> Word:
+    doubt = found.stay.doubt
+    if len(found.parts) > 1:
+        return "split"
+    if found.stay.since is not None:
+        return "synchronized"
+    if doubt in ("brief", "unseen", "alone") or not found.time_ns:
+        return "unjudged"
+    return "locked" if found.steady and doubt is None else "unsynchronized"

@@ -1,0 +1,145 @@
+"""A run's verdict and its causes, in words."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from phasetree.strings import counted, figure, span
+
+Summary = Mapping[str, Any]
+
+HERTZ_FROM = math.tau  # rad/s: a frequency this high is given in hertz too
+
+_UNJUDGED = {
+    "alone": "only one agent was running at the end, so there is nothing to compare.",
+    "unseen": "too few samples were recorded to say. Raise `sample_rate`.",
+    "brief": "the spread came within the tolerance too late to tell whether it stays. "
+    "Raise `duration` or `sample_rate`.",
+}
+_DOUBTS = {
+    "passing": "the phases are still moving against each other, and on course to leave it",
+    "intermittent": "it keeps leaving it",
+    "slipping": "the phases slip whole turns between samples",
+}
+_CAUSES = {
+    "uncoupled": "No messages couple the oscillators, so nothing closes the spread.",
+    "edge_down": "An edge of the tree is down, and a given tree is not repaired: "
+    'tree = "elected" is.',
+    "cycle": "The phases make a whole turn round a cycle of edges, so their pulls cancel. "
+    "A tree prevents that.",
+    "sine": "The sine's pulls cancel there, which the hybrid law prevents.",
+    "frequencies": "The frequencies differ, and the edges need mismatches to make up for that: "
+    "{size} rad by theory. A higher κ shrinks it.",
+    "lag": "A phase is old when it is used, so each edge's owner lags: {size} rad by theory. "
+    "`compensate = true` removes that.",
+    "clocks": "The agents trust clocks that disagree: {size} rad by theory. "
+    '`clock = "estimated"` removes that.',
+}
+
+
+def verdict_lines(summary: Summary) -> Iterator[str]:
+    """The verdict, and then what stands behind it."""
+    yield headline(summary)
+    yield from _times(summary)
+    yield from _frequency(summary)
+    yield from _causes(summary)
+
+
+def headline(summary: Summary) -> str:
+    spread, tolerance = summary["final_spread"], summary["tolerance"]
+    if spread is None or not summary["running"]:
+        return "No agent was running at the end." if spread is not None else "It has no samples."
+    who, verdict = counted(summary["running"], "agent"), summary["verdict"]
+    if verdict == "split":
+        return _split(summary)
+    if verdict == "unjudged":
+        return f"No verdict: {_UNJUDGED[summary['doubt'] or 'unseen']}"
+    if verdict == "synchronized":
+        return (
+            f"Synchronized: {who} stayed within {tolerance:g} rad {_since(summary)}. "
+            f"The final spread is {spread:.3g} rad."
+        )
+    if verdict == "locked":
+        return (
+            f"Locked, but not in sync: the spread of {who} settled at {spread:.3g} rad, "
+            f"above the tolerance of {tolerance:g}."
+        )
+    start = f"Not synchronized: the spread of {who} is {spread:.3g} rad at the end"
+    if summary["doubt"]:
+        doubt = "slipping" if _slips(summary) else summary["doubt"]
+        return f"{start}, within the tolerance of {tolerance:g}, but {_DOUBTS[doubt]}."
+    return f"{start}, above the tolerance of {tolerance:g}, and the differences are still changing."
+
+
+def _split(summary: Summary) -> str:
+    who, overall = counted(summary["running"], "agent"), f"{summary['overall_spread']:.3g} rad"
+    if summary["doubt"] == "alone":
+        return f"Split: no working link joins any two of the {who}. They are {overall} apart."
+    return (
+        f"Split: {who} ended in {summary['parts']:,} parts that no working link joins. The spread "
+        f"is {summary['final_spread']:.3g} rad within the parts, and {overall} across them."
+    )
+
+
+def _since(summary: Summary) -> str:
+    return f"from {summary['sync_time']:.4g} s on" if summary["sync_time"] else "throughout"
+
+
+def _times(summary: Summary) -> Iterator[str]:
+    first, last = summary["first_sync_time"], summary["sync_time"]
+    if summary["verdict"] == "split" and last is not None:
+        yield f"Each part stayed within {summary['tolerance']:g} rad {_since(summary)}."
+    elif summary["verdict"] == "split" and summary["doubt"] in _DOUBTS:
+        yield f"Within the parts it meets the tolerance, but {_DOUBTS[summary['doubt']]}."
+    if first is not None and first != last and summary["doubt"] != "alone":
+        when = f"from {first:.4g} s" if first else "at the start"
+        yield f"They were first in sync {when}, and lost it later."
+
+
+def _slips(summary: Summary) -> bool:
+    """Whether the differences go on through whole turns, and did not only make one on the way."""
+    in_a_tenth = (summary["frequency_spread"] or 0) * summary["duration"] / 10
+    return bool(in_a_tenth > math.pi and summary["slipped"] > math.tau)
+
+
+def _frequency(summary: Summary) -> Iterator[str]:
+    frequency, apart = summary["frequency"], summary["frequency_spread"]
+    if frequency is None:
+        return
+    if summary["verdict"] in ("synchronized", "locked"):
+        yield f"Common frequency: {_speed(frequency)}."
+        return
+    words = f"Mean frequency: {_speed(frequency)}"
+    if apart and summary["sync_time"] is None and not summary["locked"]:
+        words += f", with {figure(apart, 'rad/s')} between the fastest and the slowest"
+    slipped = f" They slipped {figure(summary['slipped'], 'rad')}." if _slips(summary) else ""
+    yield f"{words}.{slipped}"
+
+
+def _speed(frequency: float) -> str:
+    if abs(frequency) >= HERTZ_FROM:
+        return f"{frequency / math.tau:.6g} Hz ({frequency:.6g} rad/s)"
+    return f"{round(frequency, 9) + 0.0:.4g} rad/s"
+
+
+def _causes(summary: Summary) -> Iterator[str]:
+    slow, failed = summary["slow_edge"], summary["verdict"] in ("locked", "unsynchronized")
+    # A spread far inside the tolerance needs no explaining.
+    if (summary["final_spread"] or 0) >= summary["tolerance"] / 10:
+        for cause in summary["causes"]:
+            yield _CAUSES[cause["kind"]].format(size=figure(cause["size"]))
+            if cause["kind"] == "lag" and cause["lag"] > math.pi:
+                yield f"  That is what whole turns leave of a lag of {figure(cause['lag'], 'rad')}."
+    if slow and (failed or slow["avoidable"]):
+        remedy = (
+            "Quicker links join its ends, but an election does not weigh latency: give a "
+            "`network.tree` without it, such as the one that `phasetree design` finds."
+            if slow["avoidable"]
+            else "No quicker links join its ends."
+        )
+        yield (
+            f"The tree uses a slow edge: {' – '.join(slow['edge'])} takes {span(slow['latency'])}, "
+            f"where the median link takes {span(slow['median'])}. {remedy}"
+        )
+    if failed and any('kappa = "auto"' in note for note in summary.get("notes", ())):
+        yield 'kappa = "auto" is a cautious formula. `phasetree design` tries gains in short runs.'
