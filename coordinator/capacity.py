@@ -9,6 +9,7 @@ from pathlib import Path
 
 import psutil
 
+from coordinator import memory
 from coordinator.open_files import link_ends, most_needed
 from coordinator.plan import Plan
 
@@ -22,13 +23,17 @@ _ADVICE = "Use fewer (`network.agents`), or --engine virtual"
 
 def disk_shortage(folder: Path, agents: int, samples: int, wall_s: float = 0) -> str | None:
     needed = agents * (samples * SAMPLE_BYTES + wall_s * REPORT_BYTES_PER_S)
-    existing = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
-    free = shutil.disk_usage(existing).free
+    try:
+        real = Path(os.path.realpath(folder))
+        existing = next(path for path in (real, *real.parents) if path.exists())
+        free = shutil.disk_usage(existing).free
+    except (OSError, ValueError):
+        return None  # a bad name, which is refused when the folder is made
     if needed <= free:
         return None
     return (
-        f"the recording needs about {_size(needed)} of disk, and {existing} has {_size(free)} "
-        "free: lower `duration` or `sample_rate`, or choose another --out"
+        f"the recording needs about {size_text(needed)} of disk, and {existing} has "
+        f"{size_text(free)} free: lower `duration` or `sample_rate`, or choose another --out"
     )
 
 
@@ -53,11 +58,11 @@ def shortage(plan: Plan) -> str | None:
             f"{need}, and the limit (ulimit -Hn) is "
             f"{most_files:,}. Raise it, or use a smaller or sparser `network` or --engine virtual"
         )
-    memory = agents * BYTES_PER_AGENT + sum(ends) * BYTES_PER_LINK_END
-    if memory > (free := psutil.virtual_memory().available):
+    needed = agents * BYTES_PER_AGENT + sum(ends) * BYTES_PER_LINK_END
+    if needed > (free := memory.shared_room().size_bytes):
         return (
-            f"{agents:,} agent processes need about {_size(memory)} of memory, and "
-            f"{_size(free)} is free. {_ADVICE}"
+            f"{agents:,} agent processes need about {size_text(needed)} of memory, and "
+            f"{size_text(free)} is free. {_ADVICE}"
         )
     return None
 
@@ -81,5 +86,5 @@ def _room_for_tasks() -> Iterator[tuple[int, str]]:
         yield most - used, "the container's pids.max"
 
 
-def _size(size_bytes: float) -> str:
+def size_text(size_bytes: float) -> str:
     return f"{size_bytes / 1e9:,.1f} GB" if size_bytes >= 1e9 else f"{size_bytes / 1e6:,.1f} MB"

@@ -20,15 +20,16 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from agents.runtime.journal import FOLDER, SUFFIX, JournalReader
-from coordinator import ledger
-from coordinator.control import LIVE_FILE
+from coordinator import control, ledger, leftovers
 from coordinator.launcher import ORDER_FILE
 from coordinator.plan import Plan
+from coordinator.processes import start_timeout_s
 
 # Gets the new frames, and the model time up to which every running agent should have reported.
 Listener = Callable[[Sequence[tuple[Any, ...]], int], None]
 
 POLL_S = 0.2
+WAKE_AFTER_S = 2.0  # a launcher that has not started the run by then may be suspended
 REPORT_LAG_NS = 300_000_000
 # A socket's path may have 104 bytes on macOS, and ZeroMQ cuts a longer one short without a word.
 LONGEST_TEMP_PATH = 60
@@ -82,10 +83,10 @@ async def coordinate(
             try:
                 news = await _follow(launcher, plan, folder, listener, stop)
             finally:
-                launcher.terminate()  # does nothing if it has ended; leaving the block waits
+                _ask_to_stop(launcher)  # does nothing if it has ended; leaving the block waits
             if "outcome" in news:
                 return Ending(news["outcome"], news["reason"])
-            (folder / LIVE_FILE).unlink(missing_ok=True)
+            control.forget(folder, launcher.pid)
             complaints.seek(0)
             said = complaints.read(20_000).decode(errors="replace").strip()
             return Ending(ledger.CRASHED, f"the launcher died: {said or _cause(launcher)}")
@@ -126,23 +127,43 @@ async def _follow(
 ) -> dict[str, Any]:
     news: dict[str, Any] = {}
     hearing = asyncio.create_task(_hear(launcher, news))
-    tail, asked = Tail(folder), False
+    tail, asked, begun, kill_at = Tail(folder), False, time.monotonic(), 0.0
     look_every_s, looked = POLL_S * max(1, len(plan.agents) / 200), 0.0
     while not (await asyncio.wait([hearing], timeout=POLL_S))[0]:
         if stop.is_set() and not asked:
-            launcher.terminate()
-            asked = True
+            asked, kill_at = True, time.monotonic() + 2 * start_timeout_s(len(plan.agents))
+            _ask_to_stop(launcher)
+        if asked and time.monotonic() > kill_at:
+            launcher.kill()
+        elif asked or _overdue(news, plan, begun):
+            launcher.send_signal(signal.SIGCONT)
         if "origin_ns" in news and not asked and time.monotonic() - looked >= look_every_s:
             looked = time.monotonic()
             wall_ns = time.monotonic_ns() - news["origin_ns"] - REPORT_LAG_NS - news["lag_ns"]
             listener(tail.read(), min(max(int(wall_ns / plan.slowdown), 0), plan.duration_ns))
     hearing.result()
-    launcher.wait()
+    if "outcome" not in news:
+        leftovers.end_session(launcher.pid)
+    while launcher.poll() is None:  # it may be suspended between its last word and its exit
+        launcher.send_signal(signal.SIGCONT)
+        await asyncio.sleep(0.005)
     if asked and "outcome" not in news and launcher.returncode == -signal.SIGTERM:
         news.update(outcome=ledger.STOPPED, reason="")  # before it could catch the signal
     frames = tail.read()
     listener(frames, max((frame[1] for frame in frames if frame[0] == "end"), default=0))
     return news
+
+
+def _ask_to_stop(launcher: "subprocess.Popen[bytes]") -> None:
+    launcher.terminate()
+    launcher.send_signal(signal.SIGCONT)  # a suspended process would not act on it
+
+
+def _overdue(news: dict[str, Any], plan: Plan, begun: float) -> bool:
+    """Whether the launcher should have started the run by now, or ended it."""
+    if "origin_ns" not in news:
+        return time.monotonic() - begun > WAKE_AFTER_S
+    return bool(time.monotonic_ns() > news["origin_ns"] + plan.duration_ns * plan.slowdown)
 
 
 async def _hear(launcher: "subprocess.Popen[bytes]", news: dict[str, Any]) -> None:

@@ -43,7 +43,10 @@ LAYER_FILE = "layer"  # if it is there, the physical layer is shared with whoeve
 NOTICE_NS = 20_000_000
 STOP_GRACE_NS = 1_500_000_000
 FINISH_GRACE_NS = 15 * SECOND_NS
-_SIGNALS = (signal.SIGCHLD, signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
+CHECK_EVERY_S = 0.5  # that the journals are still there
+LATE_NS = 250_000_000  # for a fault that was due while the launcher was suspended
+_STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
+_SIGNALS = (signal.SIGCHLD, signal.SIGCONT, *_STOP_SIGNALS)
 
 
 class Launcher:
@@ -51,7 +54,7 @@ class Launcher:
 
     NOTICE_NS = NOTICE_NS
     LAG_NS = 0  # by which the journals trail the agents' reports
-    LONGEST_WAIT_NS = NEVER_NS
+    LONGEST_WAIT_NS = 250_000_000
 
     def __init__(
         self, plan: Plan, folder: Path, private: Path, mine: Collection[int] | None = None
@@ -61,6 +64,9 @@ class Launcher:
         self._mine = range(len(plan.agents)) if mine is None else mine
         self._outcome, self._reason = ledger.FINISHED, ""
         self._stop_asked = False
+        self._ending_early = False  # a new agent might then write into another run's folder
+        self._checked_s = 0.0
+        self._resumed_ns = 0  # the model time at which this process last got SIGCONT
         self._grace_ns = FINISH_GRACE_NS
         self._faults = {fault.number: fault for fault in plan.faults}
         self._lifecycle = Lifecycle(len(plan.agents), plan.faults)
@@ -84,9 +90,9 @@ class Launcher:
         except StartError as error:
             self._fail(ledger.CRASHED, str(error))
         except OSError as error:
-            if error.errno not in process.DISK_ERRORS:
+            if not (cause := ledger.ending_of(error)):
                 raise
-            self._fail(ledger.DISK_FULL, str(error))
+            self._fail(*cause)
         finally:
             self._processes.kill(*self._processes.pids)
             self._wiring.close()
@@ -98,9 +104,10 @@ class Launcher:
 
     def _close_ledger(self) -> None:
         try:
-            self._ledger.end(self._board.slots[END], self._outcome, self._reason)
+            ending = self._ledger.end(self._board.slots[END], self._outcome, self._reason)
+            self._outcome, self._reason = ending
         except OSError as error:
-            self._fail(ledger.DISK_FULL, str(error))
+            self._fail(*_cause(error))
         _tell({"outcome": self._outcome, "reason": self._reason})
 
     def _start(self) -> None:
@@ -140,7 +147,10 @@ class Launcher:
         if self._wiring.broker_died:
             self._stop(ledger.CRASHED, "the embedded broker died")
         now_ns, end_ns = self._now_ns(), self._board.slots[END]
-        for step in self._lifecycle.due(min(now_ns, end_ns - 1)):
+        steps = list(self._lifecycle.due(min(now_ns, end_ns - 1)))
+        if steps or time.monotonic() - self._checked_s > CHECK_EVERY_S:
+            self._check_journals()
+        for step in steps:
             self._carry_out(step)
         for ended in self._processes.exits():
             self._note_exit(ended)
@@ -166,12 +176,19 @@ class Launcher:
 
     def _carry_out(self, step: Step) -> None:
         self._record(step)
-        if step.agent not in self._mine:
+        if step.agent not in self._mine or step.kind in ("fault", "fault_end"):
             return
+        if (late_ns := (self._resumed_ns - step.time_ns) * self._plan.slowdown) > LATE_NS:
+            self._stop(
+                ledger.CRASHED,
+                f"the launcher was suspended, so the {step.kind} of agent "
+                f"{self._plan.names[step.agent]} at {step.time_ns / 1e9:g} s came "
+                f"{late_ns / 1e9:.1f} s late",
+            )
         if step.kind == "kill":
             self._processes.kill(step.agent)
             self._remove_oscillator(step.agent)
-        elif step.kind in ("restart", "join"):
+        elif step.kind in ("restart", "join") and not self._ending_early:
             pid = self._processes.spawn(step.agent, int(step.value), step.time_ns)
             self._record(step._replace(kind="process", value=pid))
         elif step.kind in ("pause", "resume"):
@@ -190,6 +207,8 @@ class Launcher:
             self._stop(ledger.DISK_FULL, f"agent {name} could not write its samples")
         elif ended.status == process.BAD_INPUT:
             self._stop(ledger.BAD_INPUT, ended.reason)
+        elif ended.status == process.JOURNAL_LOST:
+            self._stop(ledger.CRASHED, ended.reason)
         else:
             # The others go on, as they would on a real network.
             at_ns = min(max(now_ns, 0), self._board.slots[END])
@@ -206,7 +225,17 @@ class Launcher:
         try:
             self._ledger.events([step])
         except OSError as error:
-            self._stop(ledger.DISK_FULL, str(error))
+            self._cannot_record(error)
+
+    def _check_journals(self) -> None:
+        self._checked_s = time.monotonic()
+        try:
+            self._ledger.check()
+        except OSError as error:
+            self._cannot_record(error)
+
+    def _cannot_record(self, error: OSError) -> None:
+        self._stop(*_cause(error))
 
     def _fail(self, outcome: str, reason: str) -> None:
         """The first thing that went wrong is the one to report."""
@@ -215,6 +244,7 @@ class Launcher:
 
     def _stop(self, outcome: str, reason: str) -> None:
         self._stop_asked = False
+        self._ending_early |= outcome == ledger.CRASHED
         self._grace_ns = STOP_GRACE_NS
         if self._soon_ns() < self._board.slots[END] or outcome != ledger.STOPPED:
             self._fail(outcome, reason)
@@ -286,7 +316,9 @@ class Launcher:
 
     def _catch_signals(self) -> int:
         def note(number: int, _: object) -> None:
-            self._stop_asked |= number != signal.SIGCHLD
+            self._stop_asked |= number in _STOP_SIGNALS
+            if number == signal.SIGCONT and self._board.slots[ORIGIN]:
+                self._resumed_ns = self._now_ns()
 
         reader, self._wakeup_writer = os.pipe()
         os.set_blocking(self._wakeup_writer, False)
@@ -310,6 +342,10 @@ def _physical_layer(private: Path, agents: int) -> PhysicalLayer:
         return PhysicalLayer(mmap.mmap(-1, PhysicalLayer.size(agents)), agents)
     with (private / LAYER_FILE).open("r+b") as file:
         return PhysicalLayer(mmap.mmap(file.fileno(), 0), agents)
+
+
+def _cause(error: OSError) -> tuple[str, str]:
+    return ledger.ending_of(error) or (ledger.CRASHED, f"the run could not record: {error}")
 
 
 def _tell(news: Mapping[str, Any]) -> None:

@@ -16,12 +16,12 @@ from agents.expression import ExpressionError
 from agents.node import Node
 from agents.physical import PhysicalLayer
 from agents.runtime.board import ORIGIN, Board
-from agents.runtime.journal import FOLDER, SUFFIX, JournalWriter
+from agents.runtime.journal import FOLDER, SUFFIX, JournalLostError, JournalWriter
 from agents.runtime.loop import TickLoop, TransportOutlet
 from agents.runtime.proxy import Proxy
 from agents.runtime.transports import TransportError, transport_class
 
-CRASHED, BAD_INPUT, DISK_FULL = 1, 2, 4  # exit statuses
+CRASHED, BAD_INPUT, DISK_FULL, JOURNAL_LOST = 1, 2, 4, 5  # exit statuses
 DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 ARRIVAL = struct.Struct("=I")
 
@@ -76,6 +76,8 @@ def live(
         status, reason = BAD_INPUT, str(error)
     except TransportError as error:
         status, reason = CRASHED, str(error)
+    except JournalLostError as error:
+        status, reason = JOURNAL_LOST, str(error)
     except BaseException as error:
         full = isinstance(error, OSError) and error.errno in DISK_ERRORS
         status, reason = DISK_FULL if full else CRASHED, traceback.format_exc()
@@ -123,6 +125,15 @@ def _run(
         node, transport, journal, around.board, around.slowdown, around.launcher, kills_ns
     )
     signal.signal(signal.SIGCONT, lambda *_: loop.excuse())
-    signal.signal(signal.SIGHUP, lambda *_: loop.stop())
+    hung_up: list[int] = []
+
+    def hang_up(number: int, _: object) -> None:
+        hung_up.append(number)
+        loop.stop()
+
+    signal.signal(signal.SIGHUP, hang_up)
     loop.run()
     transport.close()
+    if hung_up:  # its samples are written, and the launcher should learn why they stop
+        signal.signal(signal.SIGHUP, signal.SIG_DFL)
+        signal.raise_signal(signal.SIGHUP)

@@ -135,8 +135,8 @@ class Hub(launcher.Launcher):
             return
         if connection.error is not None:
             self._ended.add(connection)
-            full = isinstance(connection.error, OSError)
-            self._stop(ledger.DISK_FULL if full else ledger.CRASHED, str(connection.error))
+            cause = ledger.ending_of(connection.error)
+            self._stop(*cause or (ledger.CRASHED, str(connection.error)))
         elif ending is not None:
             self._ended.add(connection)
             outcome, reason = ending[0], f"on host {connection.host.name}: {ending[1]}"
@@ -191,7 +191,7 @@ class Hub(launcher.Launcher):
         try:
             self._ledger.host(min(max(now_ns, 0), self._board.slots[END]), facts)
         except OSError as error:
-            self._stop(ledger.DISK_FULL, str(error))
+            self._cannot_record(error)
 
     def _spread(self, fault: Fault) -> None:
         super()._spread(fault)

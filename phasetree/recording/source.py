@@ -1,5 +1,6 @@
 """A scenario from whatever a user may give for one, a run's folder included."""
 
+import json
 from collections.abc import Mapping
 from os import PathLike
 from typing import Any
@@ -31,6 +32,6 @@ def _as_edited(recording: Recording) -> Scenario:
     """The folder's scenario.toml, with the faults that were injected into its run."""
     path = recording.path / SCENARIO_FILE
     edited = read_file(path)
-    tables = edited.to_dict().get("fault", [])
+    tables = json.loads(json.dumps(edited.to_dict().get("fault", [])))  # as a header has them
     faults = recording.with_injected(tables)
     return edited if faults == tables else read_file(path, {"fault": faults})

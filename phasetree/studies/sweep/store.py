@@ -116,9 +116,15 @@ def open_store(files: Files | None, plan: SweepPlan, overwrite: bool) -> Iterato
 def _check_room(files: Files, may_exist: bool) -> None:
     for path in (files.table, files.plot):
         shown = printable(str(path))
+        try:
+            path.stat()
+        except FileNotFoundError:
+            continue
+        except OSError as error:
+            raise InputError(f"cannot write {shown}: {error.strerror}") from None
         if path.is_dir():
             raise InputError(f"cannot write {shown}: it is a folder")
-        if path.exists() and not may_exist:
+        if not may_exist:
             raise InputError(f"{shown} exists: choose another --out, or give --overwrite")
     for path in (files.table, files.plot):
         path.parent.mkdir(parents=True, exist_ok=True)
