@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from phasetree.api.result import Run
+from phasetree.errors import RunError
 from phasetree.recording.source import Source
 from phasetree.studies.single import Recorded
 from phasetree.studies.sweep.base import Base
@@ -115,6 +116,15 @@ def carry_out(
             if files:
                 stopped.save(files.table)
             raise Interrupted(stopped) from None
+        except RunError as error:
+            if files is None or not pending.rows:
+                raise
+            Sweep(pending).save(files.table)
+            again = "repeat the sweep" + " without --overwrite" * overwrite
+            raise RunError(
+                f"{error}. The rows so far ({len(pending.rows):,}) are in {files.table}. "
+                f"To go on, {again}."
+            ) from None
         result = Sweep(pending)
         if files:
             from phasetree.views.plots.files import figure_file

@@ -2,6 +2,7 @@
 
 import os
 import signal
+from functools import partial
 
 import numpy as np
 import pytest
@@ -82,3 +83,35 @@ def test_a_map_waits_for_a_new_worker(dask):
             first.kill()
             dask.worker("--no-nanny")
     assert sorted(seen) == list(range(6))
+
+
+def test_a_sweep_gives_up_without_workers_and_keeps_its_rows(dask, tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(tasks, "GIVE_UP_S", 2)
+    monkeypatch.setattr(tasks, "NOTICE_S", 0)
+    worker, counts = dask.worker("--no-nanny"), []
+
+    def kill_after_three(done, _):
+        counts.append(done)
+        if done == 3:
+            worker.kill()
+
+    sweep = partial(phasetree.sweep, PATH | {"duration": 1}, seeds=12, out=tmp_path / "sweep")
+    with pytest.raises(phasetree.RunError, match="has had no worker for 2 s") as gave_up:
+        sweep(cluster=dask.address, progress=kill_after_three)
+    assert "no worker left. Waiting up to 2 s" in caplog.text
+    (table,) = (tmp_path / "sweep").glob("*.csv")
+    assert str(table) in str(gave_up.value)
+    kept = len(table.read_text().splitlines()) - 1
+    assert kept == counts[-1] >= 3
+    counts.clear()
+    sweep(workers=1, progress=lambda done, _: counts.append(done))
+    assert counts == list(range(kept, 13))
+
+
+@pytest.mark.slow
+def test_storms_give_up_without_workers_and_say_how_far_they_came(dask, tmp_path, monkeypatch):
+    monkeypatch.setattr(tasks, "GIVE_UP_S", 2)
+    worker = dask.worker("--no-nanny")
+    options = {"agents": (3, 4), "cluster": dask.address, "out": tmp_path}
+    with pytest.raises(phasetree.RunError, match=r"no worker .* [1-3] of 50 storms had finished"):
+        phasetree.chaos(storms=50, progress=lambda _: worker.kill(), **options)

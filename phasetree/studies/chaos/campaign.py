@@ -13,7 +13,7 @@ from typing import Any
 
 from coordinator.log import printable
 from phasetree.engines.workers import parallel_map, worker_count
-from phasetree.errors import InputError
+from phasetree.errors import InputError, RunError
 from phasetree.output import drafting
 from phasetree.recording.source import Source, read_scenario
 from phasetree.scenario import law
@@ -124,17 +124,21 @@ def run_storms(
     result, settling = Campaign(seed, notes=notes), []
     _note_law(result, first)
     failed: list[tuple[int, Verdict, int, int]] = []
-    with contextlib.closing(_in_order(plan, storms, workers, cluster)) as verdicts:
-        for number, (verdict, faults, size) in enumerate(verdicts, 1):
-            _count(result, verdict, faults, size)
-            if verdict.failed is None:
-                settling.append(verdict.time - verdict.healed)
-            else:
-                failed.append((number, verdict, faults, size))
-            if progress is not None:
-                progress(result)
-            if failed and not keep_going:
-                break
+    broke = None
+    try:
+        with contextlib.closing(_in_order(plan, storms, workers, cluster)) as verdicts:
+            for number, (verdict, faults, size) in enumerate(verdicts, 1):
+                _count(result, verdict, faults, size)
+                if verdict.failed is None:
+                    settling.append(verdict.time - verdict.healed)
+                else:
+                    failed.append((number, verdict, faults, size))
+                if progress is not None:
+                    progress(result)
+                if failed and not keep_going:
+                    break
+    except RunError as error:
+        broke = error  # the failures found so far are still worth writing
     if settling and result.phases_judged:
         result.settling = {"median": statistics.median(settling), "max": max(settling)}
     for number, verdict, faults, size in failed:
@@ -142,6 +146,8 @@ def run_storms(
         if all(earlier.check != failure.check for earlier in result.failures):
             failure = _write(plan, number, verdict, Path(out))
         result.failures.append(failure)
+    if broke is not None:
+        raise _cut_short(broke, result, storms) from broke
     return result
 
 
@@ -171,6 +177,14 @@ def _note_law(result: Campaign, resolved: Resolved) -> None:
         result.notes.append(f"The law {spec.name} does not promise to converge.")
     if isinstance(resolved.scenario.coupling.law, law.PythonLaw):
         result.notes.append("A file never runs code, so to replay a storm give --law again.")
+
+
+def _cut_short(error: RunError, result: Campaign, storms: int) -> RunError:
+    tally = (
+        f"{result.storms:,} of {storms:,} storms had finished, and {len(result.failures):,} failed."
+    )
+    files = [f"Storm {f.storm} is in {f.file}." for f in result.failures if f.file]
+    return RunError(" ".join([f"{error}.", tally, *files]))
 
 
 def _count(result: Campaign, verdict: Verdict, faults: int, agents: int) -> None:
