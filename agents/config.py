@@ -49,6 +49,7 @@ class Neighbour:
     outgoing: Impairment
     closes_cycle: bool = False  # it couples, but a spanning tree is complete without it
     name: str = ""
+    device: bool = False  # it counts its own incarnations, so they can go down
 
 
 @dataclass(frozen=True, slots=True)

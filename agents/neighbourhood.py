@@ -10,6 +10,7 @@ from agents.jumps import nearest_q
 from agents.law import Law
 from agents.me import Me
 from agents.message import NOBODY, Event, Message
+from agents.older_senders import OlderSenders
 from agents.peer import Peer
 from agents.tree import ElectedTree, GivenTree
 
@@ -33,6 +34,7 @@ class Neighbourhood:
         self.tree = _build_tree(config, self.peers, me.incarnation, start_ns)
         self._pointer = self.tree.pointer
         me.active[:] = [peer for peer in self.peers.values() if peer.active]
+        self._older = {n.index: OlderSenders(n.timeout_ns) for n in config.neighbours if n.device}
         self._restarted: list[Peer] = []  # since the last look
         self._recorded: dict[int, int] = {}  # the offset of each edge that is recorded as up
         self._review_ns = 0  # when the timeouts and the tree need attention
@@ -94,7 +96,12 @@ class Neighbourhood:
 
     def _greet(self, peer: Peer, incarnation: int, sequence: int, now_ns: int) -> bool:
         """Whether this packet makes a silent or restarted neighbour heard."""
-        if not peer.active or (incarnation, sequence) <= (peer.incarnation, peer.sequence):
+        if not peer.active:
+            return False
+        if incarnation < peer.incarnation and peer.index in self._older:
+            if not self._older[peer.index].is_running(incarnation, sequence, now_ns) or peer.alive:
+                return False
+        elif (incarnation, sequence) <= (peer.incarnation, peer.sequence):
             return False
         if incarnation != peer.incarnation:
             peer.message, peer.message_sequence, peer.message_heard_ns = (), -1, -1

@@ -15,6 +15,7 @@ from agents.config import AgentConfig
 from agents.jumps import TURN, nearest_q
 from agents.message import NOBODY, Message
 from agents.node import Node, Outlet, Port
+from agents.older_senders import OlderSenders, shared_number
 from agents.report import Report
 from agents.runtime.transports import transport_class
 from agents.timebase import SECOND_NS
@@ -39,12 +40,14 @@ class Proxy(Node):
         """`outside` is the spec of the transport to the device."""
         super().__init__(config, incarnation, start_ns, outlet)
         self.agent.events.clear()
+        self._timeout_ns = max((port.timeout_ns for port in self.ports.values()), default=0)
+        outside = {**outside, "neighbours": 1, "timeout_s": self._timeout_ns / 1e9}
         self._endpoints = {
             p.index: transport_class(outside)(outside, p.index) for p in self.agent.active
         }
         for endpoint in self._endpoints.values():
             endpoint.connect([config.index])
-        self._timeout_ns = max((port.timeout_ns for port in self.ports.values()), default=0)
+        self._older = OlderSenders(self._timeout_ns)
         self._newest: Message | None = None
         self._heard_ns = self._look_ns = start_ns
         self._present = False
@@ -100,6 +103,10 @@ class Proxy(Node):
         self._send_impaired(port, message, now_ns)
         if self._newest is None or message[1:3] > self._newest[1:3]:
             self._follow(message, now_ns)
+        elif message[1] < self._newest[1] and self._older.is_running(*message[1:3], now_ns):
+            self._notice(shared_number(self.agent.me.name))
+            if not self._present:
+                self._follow(message, now_ns)
         if self._present and self._newest is not None and message[1:3] == self._newest[1:3]:
             self._note_edge(port.neighbour.index, message[9][1])
 

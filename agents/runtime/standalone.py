@@ -12,7 +12,8 @@ from agents import wire
 from agents.agent import Agent
 from agents.config import AgentConfig
 from agents.jumps import wrap
-from agents.message import NOBODY
+from agents.message import NOBODY, Message
+from agents.older_senders import OlderSenders, shared_number
 from agents.runtime.transports import transport_class
 from agents.timebase import SECOND_NS
 
@@ -30,12 +31,16 @@ class Standalone:
         spec: Mapping[str, Any],
         complain: Callable[[str], object],
     ) -> None:
-        """`incarnation` must exceed that of every earlier start, or the neighbours ignore it."""
+        """`incarnation` should exceed that of every earlier start, or it may be heard late."""
         self.agent = Agent(config, incarnation)
         self.agent.theta = wrap(config.theta, config.settings.delta)[0]
         self.ticks = self.late = self.rejected = 0
         self._settings = config.settings
         self._say = complain
+        self._older = {n.index: OlderSenders(n.timeout_ns) for n in config.neighbours}
+        self._hint = ": is it running, and do the broker's access rules allow its topic?" * (
+            spec["kind"] == "mqtt"
+        )
         self._said_ns: dict[str, int] = {}
         self._transport = transport_class(spec)(spec, config.index)
         self._transport.connect([peer.index for peer in self.agent.active])
@@ -90,20 +95,30 @@ class Standalone:
                 self.rejected += 1
                 self._complain(f"rejected a packet: {error}")
                 continue
-            if message[1] < agent.peers[message[0]].incarnation:
-                self._complain(f"ignoring agent {message[0]}: its incarnation went down")
+            self._look_for_shared_numbers(message, now_ns)
             agent.receive(message, now_ns)
         for receiver, message in agent.tick(now_ns):
             self._transport.send(receiver, wire.encode((0, 0, message)))
         agent.events.clear()
         self.ticks += 1
 
+    def _look_for_shared_numbers(self, message: Message, now_ns: int) -> None:
+        sender, incarnation, sequence = message[:3]
+        older = incarnation < self.agent.peers[sender].incarnation
+        if older and self._older[sender].is_running(incarnation, sequence, now_ns):
+            self._complain(shared_number(sender))
+        if message[9][0] > self.agent.incarnation:
+            self._complain(
+                f"agent {sender} hears another device with our number, {self.agent.index}, or our "
+                "clock went back. It will hear us once the other is silent"
+            )
+
     def _look(self, now_ns: int) -> None:
         for complaint in self._transport.complaints():
             self._complain(complaint)
         for peer in self.agent.active:
             if now_ns - peer.heard_ns >= max(SILENCE_NS, peer.timeout_ns):
-                self._complain(f"hearing nothing from agent {peer.index}")
+                self._complain(f"hearing nothing from agent {peer.index}{self._hint}")
 
     def _complain(self, words: str) -> None:
         now_ns = self.agent.now_ns

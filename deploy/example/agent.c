@@ -153,7 +153,9 @@ static void mqtt_connect(const char *host, int port, const char *topic) {
 
 static void keep(const Packet *packet, int64_t now_ns) {
     for (Neighbour *n = neighbours; n < neighbours + count; n++) {
-        if (n->last.sender != packet->sender || packet->incarnation < n->last.incarnation) continue;
+        if (n->last.sender != packet->sender) continue;
+        /* An older incarnation gets its turn once the newer is silent: it may be the real one. */
+        if (packet->incarnation < n->last.incarnation && n->heard) continue;
         if (packet->incarnation == n->last.incarnation && packet->sequence <= n->last.sequence)
             continue;
         *n = (Neighbour){*packet, now_ns, true};

@@ -35,6 +35,7 @@ def command(
     import sys
 
     from agents.expression import ExpressionError
+    from agents.runtime.file_limit import FileLimitError, raise_file_limit
     from agents.runtime.standalone import Standalone
     from agents.runtime.transports import TransportError
     from agents.timebase import to_ns
@@ -61,7 +62,11 @@ def command(
         return
     config = device.config(None if duration is None else _seconds(duration, "--duration"))
     every_ns, spec = to_ns(_seconds(every, "--every")), device.transport_spec()
-    check_broker(spec)
+    try:
+        raise_file_limit(device.file_need())
+    except FileLimitError as error:
+        raise InputError(str(error)) from None
+    check_broker(spec, device.agent)
     out, err = LineWriter(sys.stdout), LineWriter(sys.stderr)
     try:
         with contextlib.closing(Standalone(config, _incarnation(state), spec, complain)) as agent:

@@ -58,7 +58,12 @@ def record(resolved: Resolved, folder: Path, listener: Listener) -> Ending:
 def _plan(resolved: Resolved) -> Plan:
     transport.pinned_agents(resolved)
     spec, externals = transport.run_spec(resolved), transport.external_specs(resolved)
-    return replace(make_plan(resolved), transport=spec, externals=externals)
+    plan = make_plan(resolved)
+    agents = list(plan.agents)
+    for index in {n.index for external in externals for n in agents[external].neighbours}:
+        marked = (replace(n, device=n.index in externals) for n in agents[index].neighbours)
+        agents[index] = replace(agents[index], neighbours=tuple(marked))
+    return replace(plan, agents=agents, transport=spec, externals=externals)
 
 
 def _coordinate(plan: Plan, folder: Path, listener: Listener, program: Program) -> Ending:

@@ -11,6 +11,7 @@ from pydantic import Field, StrictBool, ValidationError, model_validator
 from agents.config import AgentConfig, Neighbour, Place, Settings
 from agents.link import Impairment
 from agents.message import NOBODY
+from agents.runtime.file_limit import FILES_PER_AGENT, FILES_PER_WATCHED_LINK_END, Need
 from agents.runtime.transports import keys
 from agents.timebase import NEVER_NS, Grid, to_ns
 from phasetree.errors import InputError
@@ -90,6 +91,15 @@ class Device(Section):
             )
         return self
 
+    @property
+    def _timeout_s(self) -> float:
+        return self.timeout or max(SHORTEST_TIMEOUT_S, TIMEOUT_TICKS / self.rate)
+
+    def file_need(self) -> Need:
+        links = len(self.neighbour)
+        files = FILES_PER_AGENT + (0 if self.mqtt else FILES_PER_WATCHED_LINK_END * links)
+        return Need(files, f"agent {self.agent}", f"its {links:,} neighbours")
+
     def config(self, duration_s: float | None) -> AgentConfig:
         ticks = Grid.at_rate(self.rate)
         settings = Settings(
@@ -97,12 +107,10 @@ class Device(Section):
             self.delta, resolve_sigma(self.sigma, self.delta, [])[0], self.tree == "elected",
             law_spec("compensated" if self.compensate else "hybrid", {}), shared_clock=False,
         )  # fmt: skip
-        timeout_ns = to_ns(self.timeout or max(SHORTEST_TIMEOUT_S, TIMEOUT_TICKS / self.rate))
+        timeout_ns, trip_ns = to_ns(self._timeout_s), 2 * ticks.period_ns
         neighbours = tuple(
-            Neighbour(
-                table.agent, timeout_ns, 2 * ticks.period_ns, Impairment(), table.closes_cycle
-            )
-            for table in self.neighbour
+            Neighbour(t.agent, timeout_ns, trip_ns, Impairment(), t.closes_cycle, device=True)
+            for t in self.neighbour
         )
         owned = tuple(table.agent for table in self.neighbour if table.owned)
         owners = tuple(table.agent for table in self.neighbour if not table.owned)
@@ -117,6 +125,7 @@ class Device(Section):
             return transport.mqtt_spec(self.mqtt, self.mqtt.topic)
         addresses = {self.agent: self.listen} | {t.agent: t.address for t in self.neighbour}
         spec: dict[str, Any] = {"kind": "tcp", "addresses": addresses, "watch": True}
+        spec["timeout_s"] = self._timeout_s
         if self.secret_key:
             spec["pair"] = transport.key_from(keys.read_pair, self.secret_key, "secret_key")
             spec["keys"] = {

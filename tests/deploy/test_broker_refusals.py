@@ -3,6 +3,7 @@
 import re
 import ssl
 import subprocess
+from pathlib import Path
 
 import pytest
 from deployments import PATH, Mosquitto
@@ -97,3 +98,11 @@ def test_a_run_needs_only_the_topics_of_the_protocol_for_its_device(tmp_path):
     with narrow(tmp_path, "read bench/1/+", "write bench/0/1") as broker:
         external = {"mqtt": {"broker": broker.url}, "external": [{"agent": 0, "topic": "bench"}]}
         assert phasetree.run(PATH | external | {"duration": 0.1}).summary["outcome"] == "finished"
+
+
+def test_a_device_needs_only_the_topics_of_the_protocol(cli, tmp_path):
+    with narrow(tmp_path, "read bench/0/+", "write bench/1/0") as broker:
+        section = f'[mqtt]\nbroker = "{broker.url}"\ntopic = "bench"'
+        Path("0.toml").write_text(f"agent = 0\n{section}\n[[neighbour]]\nagent = 1")
+        done = cli("agent", "0.toml", "--duration", "100ms")
+    assert (done.status, done.err) == (0, "")

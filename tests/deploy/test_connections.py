@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 import zmq
 from deployments import free_port, process
-from tools import PHASETREE, lacking, program, wait_for
+from tools import PHASETREE, command, lacking, program, wait_for
 
 import phasetree
 from agents.runtime import file_limit
@@ -200,3 +200,20 @@ def test_a_refusal_to_raise_the_file_limit_is_told_and_less_is_tried(monkeypatch
     assert granted == [1500]
     with pytest.raises(file_limit.FileLimitError, match=r"2,001 .* refused to raise ulimit -n"):
         file_limit.raise_file_limit(file_limit.Need(2001, "agent 0", "its links"))
+
+
+@pytest.mark.parametrize(("hard", "status"), [(4096, 0), (1024, 2)])
+def test_a_device_with_500_neighbours_raises_its_file_limit_or_says_why_not(
+    tmp_path, many_files, hard, status
+):
+    with socket.create_server(("127.0.0.1", 0), backlog=500) as neighbours:
+        address = f'address = "tcp://127.0.0.1:{neighbours.getsockname()[1]}"'
+        text = f'agent = 0\nrate = 10\nlisten = "tcp://127.0.0.1:{free_port()}"\n'
+        text += "".join(f"[[neighbour]]\nagent = {n}\n{address}\n" for n in range(1, 501))
+        (tmp_path / "0.toml").write_text(text)
+        done = command(
+            "agent", tmp_path / "0.toml", "--duration", 0.3,
+            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (1024, hard)),
+        )  # fmt: skip
+    assert done.returncode == status, done.stderr
+    assert ("needs 2,516 file descriptors" in done.stderr) == bool(status)

@@ -20,6 +20,8 @@ class Lookup:
         self.name = name
         self.addresses: list[str] = []
         self._failure = ""
+        self._since_s = 0.0
+        self._answer: Future[list[str]] | None = None
         self._ask()
 
     def refresh(self) -> str | None:
@@ -40,7 +42,7 @@ class Lookup:
 
     def _ask(self) -> None:
         self._since_s = time.monotonic()
-        self._answer: Future[list[str]] | None = in_background(lambda: addresses_of(self.name))
+        self._answer = in_background(lambda: addresses_of(self.name))
 
 
 def _some_of_each_family(addresses: list[str]) -> list[str]:
