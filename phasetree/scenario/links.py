@@ -27,8 +27,8 @@ PACKET_BITS = 800
 class GilbertElliott(Section):
     p: Share
     """The chance, at each message, that a good link turns bad."""
-    r: Share
-    """The chance that a bad link turns good."""
+    r: Share | None = None
+    """The chance that a bad link turns good. As in netem, 1 − p unless given."""
     bad_loss: Share = 1.0
     good_loss: Share = 0.0
 
@@ -76,7 +76,8 @@ class Impairments(Section):
         for key, seconds in (("delay_ns", self.delay), ("jitter_ns", self.jitter)):
             change[key] = None if seconds is None else to_ns(seconds)
         if chain := self.gemodel:
-            change["gemodel"] = (chain.p, chain.r, chain.bad_loss, chain.good_loss)
+            recover = 1 - chain.p if chain.r is None else chain.r
+            change["gemodel"] = (chain.p, recover, chain.bad_loss, chain.good_loss)
         elif self.loss is not None:
             change["gemodel"] = ()
         return {key: value for key, value in change.items() if value is not None}

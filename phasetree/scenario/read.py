@@ -115,4 +115,9 @@ def _line_of(text: str, complaint: str) -> str:
         hint = f"\n{BACKSLASH_HINT}"
     elif re.search(r"=\s*+-?\d++,\d", lines[int(number) - 1]):
         hint = "\nA number needs a decimal point, as in 0.5."
+    elif word := re.search(r"(?i)=\s*+(true|yes|on|false|no|off)\b", lines[int(number) - 1]):
+        meant = "true" if word[1].lower() in ("true", "yes", "on") else "false"
+        hint = f"\nWrite `{meant}`, in small letters." if word[1] != meant else hint
+    elif table := re.match(r"\s*+\[(fault|link|host|external)\]", lines[int(number) - 1]):
+        hint = f"\nThere may be several, so each needs double brackets: write [[{table[1]}]]."
     return f"\n    {lines[int(number) - 1].strip()[:100]}{hint}"

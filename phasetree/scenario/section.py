@@ -22,6 +22,20 @@ _TYPES = {"list_type": "a list", "tuple_type": "a list", "bool_type": "true or f
           "bool_parsing": "true or false", "string_type": "text", "model_type": "a table of keys",
           "dict_type": "a table of keys"}  # fmt: skip
 
+# A word that people reach for, a key that shows the section, and what to write there.
+_MEANT = [
+    *((word, "until", "Give the time at which it ends as `until`.")
+      for word in ("duration", "length", "for", "end", "stop", "to")),
+    *((word, "until", "Give the time at which it starts as `at`.")
+      for word in ("time", "start", "from", "when")),
+    ("type", "until", "Give it as `kind`."),
+    ("latency", "delay", "Give it as `delay`, one way."),
+    ("rtt", "delay", "Give half of it as `delay`."),
+    ("bandwidth", "delay", "Give it as `rate`."),
+    ("gain", "kappa", "Give it as `kappa`."),
+    ("frequency", "omega", "Give it as `omega`."),
+]  # fmt: skip
+
 
 class Section(BaseModel):
     model_config = ConfigDict(
@@ -48,6 +62,10 @@ class Section(BaseModel):
 
     @classmethod
     def _hint(cls, key: str) -> str:
+        if meant := [
+            text for word, field, text in _MEANT if key == word and field in cls.model_fields
+        ]:
+            return meant[0]
         homes = [other.HEADING for other in Section._ALL if key in other.model_fields]
         hints = [suggest(key, cls.model_fields), f"It belongs {homes[0]}." if homes else ""]
         return " ".join(filter(None, hints)) or f"The keys are: {', '.join(cls.model_fields)}."
@@ -105,6 +123,11 @@ def _problem(error: Mapping[str, Any]) -> str:
         options = [word.strip("' ") for word in context["expected"].replace(" or ", ",").split(",")]
         hint = suggest(str(error["input"]), options)
         return f"must be {context['expected']}, not {given}. {hint}".strip()
+    if len(place := error["loc"]) == 1:
+        if kind == "list_type" and isinstance(error["input"], Mapping):
+            return f"there may be several, so each needs double brackets: write [[{place[0]}]]"
+        if kind == "model_type" and isinstance(error["input"], list) and "{" in given:
+            return f"there is only one, so it needs single brackets: write [{place[0]}]"
     if kind in _TYPES:
         return f"must be {_TYPES[kind]}, not {given}"
     for bound, words in _BOUNDS.items():

@@ -17,13 +17,29 @@ FOLDER: ContextVar[Path | None] = ContextVar("folder", default=None)
 
 BACKSLASH_HINT = "Between double quotes a backslash is an escape: write a path with / in its place."
 
-_TIME_UNITS = {"ns": "1e-9", "us": "1e-6", "µs": "1e-6", "μs": "1e-6", "ms": "1e-3", "s": "1",
-               "sec": "1", "min": "60", "h": "3600"}  # fmt: skip
+# Times and rates take every spelling that tc does, for which "bps" is bytes a second.
+_TIME_UNITS = {
+    **{prefix + unit: size
+       for prefix, size in {"n": "1e-9", "u": "1e-6", "µ": "1e-6", "μ": "1e-6", "m": "1e-3",
+                            "": "1"}.items()
+       for unit in ("s", "sec", "secs")},
+    "min": "60", "h": "3600",
+}  # fmt: skip
 _SHARE_UNITS = {"%": "1e-2", "ppm": "1e-6"}
-_PREFIXES = {"": "1", "k": "1e3", "m": "1e6", "g": "1e9"}
-_BIT_UNITS = {p + unit: size for unit in ("bit", "bit/s") for p, size in _PREFIXES.items()}
+_PREFIXES = {"": 1} | {
+    letter + binary: base**power
+    for power, letter in enumerate("kmgt", 1)
+    for binary, base in (("", 1000), ("i", 1024))
+}
+_BIT_UNITS = {
+    prefix + unit: str(size * bits)
+    for unit, bits in (("bit", 1), ("bit/s", 1), ("bps", 8))
+    for prefix, size in _PREFIXES.items()
+}
 _ANGLE_UNITS = {"rad": "1", "deg": repr(math.pi / 180), "°": repr(math.pi / 180)}
-_SPEED_UNITS = {"rad/s": "1", "hz": repr(math.tau)}
+_HERTZ = {"millihz": 1e-3, "hz": 1.0, "khz": 1e3}
+_SPEED_UNITS = {"rad/s": "1", "deg/s": repr(math.pi / 180), "rpm": repr(math.tau / 60)}
+_SPEED_UNITS |= {unit: repr(size * math.tau) for unit, size in _HERTZ.items()}
 _QUANTITY = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d{1,3})?)\s*(\D{0,8})")
 # "1,5ms" has a decimal comma, but "1,500ms" could mean either thing.
 _DECIMAL_COMMA = re.compile(r"^([-+]?(?:0|\d++(?!,\d{3}(?!\d)))),(?=\d)")
@@ -38,7 +54,8 @@ def shown(value: object) -> str:
 def _reader(what: str, units: Mapping[str, str], arithmetic: bool) -> Callable[[Any], float]:
     def read(value: Any) -> float:
         if isinstance(value, str):
-            text = value.strip().lower().replace("−", "-")[:100]
+            # Only its case tells mHz from MHz.
+            text = value.strip().replace("mHz", "millihz").lower().replace("−", "-")[:100]
             found = _QUANTITY.fullmatch(_DECIMAL_COMMA.sub(r"\1.", text))
             if found and len(value) <= 100 and (not found[2] or found[2] in units):
                 # Decimal, so that "20ms" is exactly the float 0.02.
@@ -59,7 +76,9 @@ read_seconds = _reader('a time: seconds, or text such as "20ms" (ns, us, ms, s, 
 read_share = _reader('a share, such as 0.05 or "5%"', _SHARE_UNITS, False)
 read_bit_rate = _reader('bits a second, or text such as "64kbit"', _BIT_UNITS, False)
 read_number = _reader('a number, or arithmetic such as "2*pi"', {}, True)
-read_per_second = _reader("a number a second", {"hz": "1", "khz": "1e3"}, True)
+read_per_second = _reader(
+    "a number a second", {unit: repr(size) for unit, size in _HERTZ.items()}, True
+)
 read_angle = _reader('an angle: radians, or text such as "pi/4" or "45deg"', _ANGLE_UNITS, True)
 read_speed = _reader('rad/s, or text such as "2*pi*50" or "50Hz"', _SPEED_UNITS, True)
 
@@ -97,6 +116,12 @@ def _within_one(share: float) -> float:
     return share
 
 
+def _small_share(share: float) -> float:
+    if abs(share) >= 1:
+        raise ValueError(f'as a share, {share:g} is {share:.0%}: did you mean "{share:g}ppm"?')
+    return share
+
+
 def anchor(path: Any) -> str:
     """A path as given in a scenario file, made independent of the working folder."""
     if not isinstance(path, str | Path) or "\0" in str(path) or not str(path):
@@ -121,7 +146,9 @@ Seconds = Annotated[
 SignedSeconds = Annotated[
     float, Field(ge=-MAX_SECONDS, le=MAX_SECONDS), BeforeValidator(read_seconds), _NUMBER_OR_TEXT
 ]
-SignedShare = Annotated[float, BeforeValidator(read_share), _NUMBER_OR_TEXT]
+SignedShare = Annotated[
+    float, BeforeValidator(read_share), AfterValidator(_small_share), _NUMBER_OR_TEXT
+]
 Share = Annotated[float, BeforeValidator(read_share), AfterValidator(_within_one), _NUMBER_OR_TEXT]
 BitRate = Annotated[float, Field(ge=0), BeforeValidator(read_bit_rate), _NUMBER_OR_TEXT]
 Number = Annotated[float, BeforeValidator(read_number), _NUMBER_OR_TEXT]
