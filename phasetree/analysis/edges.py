@@ -33,7 +33,9 @@ class EdgeSamples:
 class EdgeTracker:
     """It must see every block of a run, in order."""
 
-    def __init__(self) -> None:
+    def __init__(self, keeps_q: bool = True) -> None:
+        """Under a law that keeps no q, each sample gets the nearest."""
+        self._keeps_q = keeps_q
         self._in_use: dict[int, dict[int, _Use]] = {}  # by owner, then by far end
         self._heard: dict[Edge, int] = {}
 
@@ -49,8 +51,12 @@ class EdgeTracker:
         offset, incarnation = _by_sample(changes, edges, block.time_ns)
         used = (incarnation != NOBODY) & (incarnation == block.incarnation[:, far])
         used &= block.incarnation[:, owner] != NOBODY
-        q = np.where(used, offset + block.wraps[:, owner] - block.wraps[:, far], np.nan)
-        return EdgeSamples(edges, q, block.theta[:, owner] - block.theta[:, far] + math.tau * q)
+        apart = block.theta[:, owner] - block.theta[:, far]
+        if self._keeps_q:
+            q = np.where(used, offset + block.wraps[:, owner] - block.wraps[:, far], np.nan)
+        else:
+            q = np.where(used, np.rint(-apart / math.tau), np.nan)
+        return EdgeSamples(edges, q, apart + math.tau * q)
 
     def _changes(self, block: Block) -> list[tuple[int, Edge, _Use]]:
         changes: list[tuple[int, Edge, _Use]] = []

@@ -38,6 +38,21 @@ def order_parameter(theta: Floats) -> Floats:
     return np.asarray(np.minimum(length / np.where(running, running, np.nan), 1.0))
 
 
+def frequencies(block: Block, before: Block | None) -> Floats:
+    """As `Measures.frequency`. `before` holds the last sample before this block."""
+    if not len(block.time_ns):
+        return np.empty_like(block.theta)
+
+    def change(name: str) -> Floats:
+        now: Floats = getattr(block, name)
+        last: Floats = getattr(before, name) if before else now[:1]
+        return np.diff(now, axis=0, prepend=last)
+
+    span_s = change("time_ns")[:, None] / 1e9
+    turned: Floats = change("theta") + math.tau * change("wraps")
+    return turned / np.where((span_s > 0) & (change("incarnation") == 0), span_s, np.nan)
+
+
 class Meter:
     """Gives each block its measures. It must see every block of a run, in order."""
 
@@ -47,7 +62,7 @@ class Meter:
         """Pass a `connectivity` that is kept up to date with injected faults, if there is one."""
         self.connectivity = connectivity or Connectivity(resolved, engine)
         self._coupling = resolved.coupling
-        self._tracker = EdgeTracker()
+        self._tracker = EdgeTracker(resolved.coupling.law.keeps_q)
         self._last: Block | None = None
 
     def see(self, block: Block) -> "Measures":
@@ -58,8 +73,8 @@ class Meter:
 
     @cached_property
     def curve(self) -> Curve | None:
-        """σ, unless it is the user's own code: reading a recording never runs any."""
-        if self._coupling.sigma["kind"] == "callable":
+        """σ, unless the law has no q, or σ is the user's code: reading a recording runs none."""
+        if self._coupling.sigma["kind"] == "callable" or not self._coupling.law.keeps_q:
             return None
         return fit_curve(self._coupling.sigma, self._coupling.delta)
 
@@ -102,7 +117,7 @@ class Measures:
 
     @cached_property
     def lyapunov(self) -> Floats:
-        """V = Σ ∫₀^m σ over the edges in use. NaN where there is none, or σ is the user's code."""
+        """V = Σ ∫₀^m σ over the edges in use. NaN where there is none, or no σ is known."""
         used, curve = ~np.isnan(self.mismatch), self._meter.curve
         if curve is None:
             return np.full(len(used), np.nan)
@@ -131,18 +146,7 @@ class Measures:
     @cached_property
     def frequency(self) -> Floats:
         """Each agent's mean rate since the sample before, in rad/s. NaN at its first sample."""
-        block = self.block
-        if not len(block.time_ns):
-            return np.empty_like(block.theta)
-
-        def change(name: str) -> Floats:
-            now: Floats = getattr(block, name)
-            before: Floats = getattr(self._before, name) if self._before else now[:1]
-            return np.diff(now, axis=0, prepend=before)
-
-        span_s = change("time_ns")[:, None] / 1e9
-        turned: Floats = change("theta") + math.tau * change("wraps")
-        return turned / np.where((span_s > 0) & (change("incarnation") == 0), span_s, np.nan)
+        return frequencies(self.block, self._before)
 
 
 def measure(recording: Recording) -> Iterator[Measures]:

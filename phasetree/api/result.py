@@ -3,7 +3,7 @@
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,10 +20,6 @@ from phasetree.views.text.summary import in_words
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
-
-PlotKind = Literal[
-    "spread", "phases", "relative", "frequency", "error", "lyapunov", "order", "network"
-]
 
 
 class Summary(dict[str, Any]):
@@ -105,6 +101,18 @@ class Run:
         return self._samples["spread"]
 
     @cached_property
+    def input(self) -> NDArray[np.float64]:
+        """What the law added to each agent's rate, in rad/s. NaN where it was not recorded."""
+        return np.concatenate([block.input for block in self.recording.blocks()])
+
+    @cached_property
+    def records(self) -> dict[str, NDArray[np.float64]]:
+        """What the law passed to `me.record`, by name. NaN until an agent first does so."""
+        names = self.recording.record_names()
+        pieces = [[block.record(name) for name in names] for block in self.recording.blocks()]
+        return {name: np.concatenate([p[i] for p in pieces]) for i, name in enumerate(names)}
+
+    @cached_property
     def events(self) -> list[Event]:
         """Jumps, timeouts, changes of the tree and faults, in order of time."""
         return read_events(self.recording)
@@ -130,12 +138,16 @@ class Run:
         export_recording(self.recording, Path(path), table)
         return Path(path)
 
-    def plot(self, kind: PlotKind = "spread", *, ax: "Axes | None" = None, **look: Any) -> "Axes":
-        """Draw onto `ax`, or a new pyplot figure. Other keywords style the lines, as in `plot`."""
+    def plot(self, kind: str = "spread", *, ax: "Axes | None" = None, **look: Any) -> "Axes":
+        """Draw onto `ax`, or a new pyplot figure. Other keywords style the lines, as in `plot`.
+
+        `kind` is spread, phases, relative, frequency, input, error, lyapunov, order or network, or
+        a name that the law passed to `me.record`.
+        """
         from phasetree.views.plots.files import given_or_new
         from phasetree.views.plots.run import check_kind, draw_run
 
-        check_kind(kind)
+        check_kind(kind, self.recording)
         axes = given_or_new(ax)
         draw_run(axes, self.recording, kind, look)
         return axes

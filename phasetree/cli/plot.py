@@ -8,7 +8,9 @@ import typer
 from phasetree.cli import common
 from phasetree.cli.common import FolderArgument, JsonOption
 
-KINDS = ("spread", "phases", "relative", "frequency", "error", "lyapunov", "order", "network")
+KINDS = (
+    "spread", "phases", "relative", "frequency", "input", "error", "lyapunov", "order", "network",
+)  # fmt: skip
 
 
 def command(
@@ -21,7 +23,8 @@ def command(
         typer.Option(
             "--kind",
             metavar="A,B",
-            help=f"The panels, of {', '.join(KINDS)}. By default spread,relative.",
+            help=f"The panels, of {', '.join(KINDS)}, and the names that the law recorded. "
+            "By default spread,relative.",
             autocompletion=lambda: list(KINDS),
         ),
     ] = None,

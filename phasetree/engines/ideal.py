@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agents.message import NOBODY
 from agents.runtime.journal import FOLDER, SUFFIX, JournalWriter
@@ -134,6 +135,8 @@ class _Framer:
         self.reached_ns = 0
         self._grid = resolved.samples
         self._edges = resolved.network.tree
+        self._ends = np.array(self._edges, np.intp).reshape(-1, 2)
+        self._coupling = resolved.coupling
         self._offsets = list(resolved.coupling.q)
         self._wraps = np.zeros(len(resolved.network), np.int64)
         self._sample = 0
@@ -158,10 +161,21 @@ class _Framer:
         self._wraps = wraps[-1]
         if len(block.time):
             theta, counts = block.theta.astype("<f8"), wraps[:-1].astype("<i8")
-            frames.append(("matrix", since_ns, self._sample, theta.tobytes(), counts.tobytes()))
+            series = (theta.tobytes(), counts.tobytes(), self._inputs(block).tobytes())
+            frames.append(("matrix", since_ns, self._sample, *series))
             self._sample += len(block.time)
             self.reached_ns = self._grid.time_ns(self._sample - 1)
         return frames
+
+    def _inputs(self, block: Block) -> NDArray[np.float64]:
+        """u = −κ·B·σ, with the σ that holds an edge where it slides."""
+        inputs = np.zeros(block.theta.shape[::-1], "<f8")
+        pulls = self._coupling.kappa * block.sigma.T
+        np.add.at(inputs, self._ends[:, 0], pulls)
+        np.subtract.at(inputs, self._ends[:, 1], pulls)
+        if self._coupling.reference is not None:
+            inputs[self._coupling.reference] = 0.0
+        return inputs.T
 
     def _rows(self, jumps: Any, turns: Any) -> list[Row]:
         rows: list[Row] = []

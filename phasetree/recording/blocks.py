@@ -1,7 +1,8 @@
 """Putting the frames of many agents together, a stretch of time at once, so memory stays flat."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from operator import itemgetter
 from typing import Any
 
@@ -12,6 +13,8 @@ from agents.message import NOBODY
 from agents.report import Report
 from agents.timebase import Grid
 from coordinator.log import Row, event_rows
+
+_MATRIX_INPUTS = 5  # where a matrix frame has them, if it does
 
 
 @dataclass
@@ -30,22 +33,61 @@ class Block:
     parent_incarnation: NDArray[np.int64]
     events: list[Row]  # (time_ns, agent, kind, peer, value), in order of time
     reports: list[Report]  # for their counts of ticks and messages; each is in one block only
+    # The frames that the inputs and records are read from, if they are asked for.
+    first_sample: int = 0
+    sampled: Sequence[Report] = ()
+    matrices: Sequence[Sequence[Any]] = ()
 
     @property
     def time(self) -> NDArray[np.float64]:
         return self.time_ns / 1e9
 
-    def last_sample(self) -> "Block":
+    @cached_property
+    def input(self) -> NDArray[np.float64]:
+        """Each agent's input in rad/s. NaN where it is not known, as in an older recording."""
+        values = self._gathered((report, report.inputs) for report in self.sampled)
+        for frame in self.matrices:
+            if len(frame) > _MATRIX_INPUTS:
+                rows = np.frombuffer(frame[_MATRIX_INPUTS], "<f8").reshape(-1, values.shape[1])
+                self._place(values, frame[2], rows)
+        return values
+
+    @property
+    def record_names(self) -> list[str]:
+        """Of what the law passed to `me.record` in this stretch."""
+        return list(dict.fromkeys(name for r in self.sampled for name in r.records or ()))
+
+    def record(self, name: str) -> NDArray[np.float64]:
+        """NaN where an agent has not recorded it."""
+        return self._gathered((r, r.records.get(name, b"")) for r in self.sampled if r.records)
+
+    def rows(self, start: int, stop: int) -> "Block":
+        """Those samples alone, with no events."""
         arrays: tuple[NDArray[Any], ...] = (
-            self.time_ns,
-            self.theta,
-            self.wraps,
-            self.incarnation,
-            self.parent,
-        )
-        time_ns, theta, wraps, incarnation, parent = (array[-1:] for array in arrays)
+            self.time_ns, self.theta, self.wraps, self.incarnation, self.parent,
+        )  # fmt: skip
+        time_ns, theta, wraps, incarnation, parent = (array[start:stop] for array in arrays)
         return Block(self.until_ns, time_ns, theta, wraps, incarnation, parent,
-                     self.parent_incarnation[-1:], [], [])  # fmt: skip
+                     self.parent_incarnation[start:stop], [], [], self.first_sample + start,
+                     self.sampled, self.matrices)  # fmt: skip
+
+    def last_sample(self) -> "Block":
+        return self.rows(max(len(self.time_ns) - 1, 0), len(self.time_ns))
+
+    def _gathered(self, series: Iterable[tuple[Report, bytes]]) -> NDArray[np.float64]:
+        """Each series ends with the last sample of its report."""
+        values = np.full(self.theta.shape[::-1], np.nan).T
+        for report, data in series:
+            column = np.frombuffer(data, "<f8", len(data) // 8)
+            self._place(values[:, report.agent], _end(report) - len(column), column)
+        return values
+
+    def _place(self, values: NDArray[np.float64], first: int, given: NDArray[np.float64]) -> None:
+        """Copy what falls within this block, of samples that begin with number `first`."""
+        shift = first - self.first_sample
+        start, stop = max(shift, 0), min(shift + len(given), len(values))
+        if start < stop:
+            values[start:stop] = given[start - shift : stop - shift]
 
 
 class Assembler:
@@ -71,7 +113,7 @@ class Assembler:
             if report.theta:
                 self._reports.append(report)
                 self.samples_seen = max(self.samples_seen, _end(report))
-        elif frame[0] == "matrix":  # (kind, since_ns, first_sample, theta, wraps)
+        elif frame[0] == "matrix":  # (kind, since_ns, first_sample, theta, wraps, inputs)
             self._matrices.append(frame)
             self.samples_seen = max(self.samples_seen, self._matrix_end(frame))
 
@@ -109,7 +151,7 @@ class Assembler:
                 incarnation[:, columns], parent[:, columns] = 0, self._parent
                 parent_incarnation[:, columns] = np.minimum(self._parent, 0)
 
-        self.next_sample = end
+        self.next_sample, sampled, matrices = end, self._reports, self._matrices
         self._reports = [report for report in self._reports if _end(report) > end]
         self._matrices = [frame for frame in self._matrices if self._matrix_end(frame) > end]
         events = sorted((row for row in self._events if row[0] < until_ns), key=itemgetter(0, 1))
@@ -117,7 +159,7 @@ class Assembler:
         counted, self._uncounted = self._uncounted, []
         times_ns = np.array([self._grid.time_ns(index) for index in range(first, end)], np.int64)
         return Block(until_ns, times_ns, theta.T, wraps.T, incarnation.T, parent.T,
-                     parent_incarnation.T, events, counted)  # fmt: skip
+                     parent_incarnation.T, events, counted, first, sampled, matrices)  # fmt: skip
 
     def _matrix_end(self, frame: Sequence[Any]) -> int:
         return int(frame[2]) + len(frame[3]) // (8 * self._agents)

@@ -1,10 +1,12 @@
 """Reading a recording: finished, still growing, or cut short at any byte."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from agents.report import Report
 from agents.runtime.journal import FOLDER, SUFFIX, JournalReader
 from agents.timebase import NEVER_NS, SECOND_NS
 from coordinator import ledger
@@ -103,6 +105,16 @@ class Recording:
     @property
     def size_bytes(self) -> int:
         return sum(max(_size(journal), 0) for journal in self._journals)
+
+    def record_names(self) -> list[str]:
+        """Of all that the law passed to `me.record`, sorted. It reads the whole recording."""
+        names: set[str] = set()
+        for journal in self._journals:
+            for frame in JournalReader(journal).frames():
+                if frame[0] == "agent":
+                    with suppress(TypeError, AttributeError):  # `blocks` says what is wrong
+                        names.update(Report(*frame).records or ())
+        return sorted(names)
 
     def blocks(self) -> Iterator[Block]:
         """Everything recorded, in order of time. There is at least one block."""

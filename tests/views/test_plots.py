@@ -1,7 +1,6 @@
 import math
 from itertools import pairwise
 from pathlib import Path
-from typing import get_args
 from xml.etree import ElementTree
 
 import matplotlib
@@ -10,7 +9,6 @@ import pytest
 from matplotlib.figure import Figure
 
 import phasetree
-from phasetree.api.result import PlotKind
 from phasetree.cli.plot import KINDS
 from phasetree.views.plots import run as plots
 
@@ -30,10 +28,10 @@ def run():
 
 
 def test_names_show_as_typed_in_every_kind_of_plot(cli, run):
-    assert get_args(PlotKind) == KINDS
+    assert tuple(plots._KINDS) == KINDS
     assert cli("plot", run.path, "all.svg", "--kind", ",".join(KINDS)).status == 0
     shown = [text.text for text in ElementTree.parse("all.svg").iterfind(".//{*}text")]
-    assert all(shown.count(name) == 4 for name in NAMES)  # three legends and the network
+    assert all(shown.count(name) == 5 for name in NAMES)  # four legends and the network
     assert f"kill {NAMES[3]}" in shown
 
 

@@ -1,20 +1,27 @@
 """What goes into a .mat file: a run as the HyEQ toolbox lays out a solution, or a table."""
 
 import itertools
+import re
 from collections.abc import Iterable
 
 import numpy as np
 import pyarrow as pa
 
 from phasetree.analysis.spread import Connectivity
+from phasetree.errors import InputError
 from phasetree.recording.events import jumps_in
 from phasetree.recording.reader import VALUES_PER_BLOCK, Recording
 from phasetree.scenario.shapes import Edge
 from phasetree.views.export.arc import Arc
 from phasetree.views.export.matfile import MatFile, Numbers, Texts, check_size
-from phasetree.views.export.tables import with_plain_text
+from phasetree.views.export.tables import titles_of, with_plain_text
 
 MOST_ROWS_AT_ONCE = 2000
+MOST_RECORDS = 200  # each variable waits in a temporary file of its own
+_VARIABLES = (
+    "phasetree", "export_format", "engine", "agents", "edges", "t", "j", "x", "q", "time", "spread",
+    "theta", "parent", "u",
+)  # fmt: skip
 
 
 def write_columns(mat: MatFile, batches: Iterable[pa.RecordBatch]) -> None:
@@ -37,6 +44,8 @@ def write_solution(mat: MatFile, recording: Recording) -> None:
     hybrid = [mat.numbers(*v) for v in (("t", 1), ("j", 1), ("x", agents), ("q", len(edges)))]
     time, spread = mat.numbers("time"), mat.numbers("spread")
     theta, parent = mat.numbers("theta", agents), mat.numbers("parent", agents)
+    inputs = mat.numbers("u", agents)  # `input` would hide MATLAB's function of that name
+    records = {name: mat.numbers(title, agents) for name, title in _records(recording).items()}
     arc, connectivity = (
         Arc(edges, resolved.coupling.delta),
         Connectivity(resolved, recording.engine),
@@ -47,10 +56,29 @@ def write_solution(mat: MatFile, recording: Recording) -> None:
         spread.extend(connectivity.spread(block))
         theta.extend(block.theta)
         parent.extend(block.parent + 1)
+        inputs.extend(block.input)
+        for name, values in records.items():
+            values.extend(block.record(name))
         rows = arc.rows(block)
         while some := list(itertools.islice(rows, at_once)):
-            for variable, values in zip(hybrid, zip(*some, strict=True), strict=True):
-                variable.extend(values)
+            for variable, column in zip(hybrid, zip(*some, strict=True), strict=True):
+                variable.extend(column)
+
+
+def _records(recording: Recording) -> dict[str, str]:
+    names = recording.record_names()
+    if len(names) > MOST_RECORDS:
+        raise InputError(
+            f"the law recorded {len(names):,} names, and a .mat export holds {MOST_RECORDS}. "
+            "Export to .parquet, which MATLAB reads with parquetread"
+        )
+    return titles_of(names, _VARIABLES, _as_variable)
+
+
+def _as_variable(name: str) -> str:
+    """MATLAB's names begin with a letter, and have at most 63 ASCII letters, digits and _."""
+    name = re.sub(r"[^A-Za-z0-9_]", "_", name)
+    return (name if name[0].isalpha() else f"record_{name}")[:63]
 
 
 def _edges_used(recording: Recording) -> list[Edge]:

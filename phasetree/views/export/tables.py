@@ -1,6 +1,6 @@
 """The tidy tables of a recording, a batch of rows at a time. Each gives at least one batch."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,6 +19,10 @@ if TYPE_CHECKING:
 Batches = Iterator[pa.RecordBatch]
 
 MEASURES = ("spread", "order", "largest_error", "lyapunov", "distance")
+MOST_RECORDED_VALUES = 2_000_000  # in one batch
+_SAMPLE_COLUMNS = (
+    "time", "agent", "theta", "parent", "incarnation", "parent_incarnation", "wraps", "input",
+)  # fmt: skip
 _LINKS = pa.schema(
     [(key, pa.string()) for key in ("sender", "receiver")]
     + [(key, pa.int64()) for key in ("sent", "lost", "duplicated", "corrupted", "delivered")]
@@ -51,23 +55,41 @@ def _names(recording: Recording) -> Callable[[Any], pa.Array]:
 
 
 def _samples(recording: Recording) -> Batches:
-    named = _names(recording)
-    for block in recording.blocks():
-        running = np.nonzero(~np.isnan(block.theta))
-        parent = block.parent[running]
-        yield pa.record_batch(
-            {
-                "time": block.time[running[0]],
-                "agent": named(running[1]),
-                "theta": block.theta[running],
-                "parent": named(parent),
-                "incarnation": block.incarnation[running],
-                "parent_incarnation": pa.array(
-                    block.parent_incarnation[running], mask=parent == NOBODY
-                ),
-                "wraps": block.wraps[running],
-            }
-        )
+    named, records = _names(recording), titles_of(recording.record_names(), _SAMPLE_COLUMNS)
+    # A law may give each agent names of its own, and a batch must stay small all the same.
+    most_rows = 1 + MOST_RECORDED_VALUES // (len(recording.resolved.network) * (len(records) or 1))
+    for whole in recording.blocks():
+        for start in range(0, len(whole.time_ns) or 1, most_rows):
+            block = whole.rows(start, start + most_rows)
+            running = np.nonzero(~np.isnan(block.theta))
+            parent = block.parent[running]
+            columns = [
+                block.time[running[0]],
+                named(running[1]),
+                block.theta[running],
+                named(parent),
+                block.incarnation[running],
+                pa.array(block.parent_incarnation[running], mask=parent == NOBODY),
+                block.wraps[running],
+                pa.array(block.input[running], from_pandas=True),
+                *(pa.array(block.record(name)[running], from_pandas=True) for name in records),
+            ]
+            yield pa.record_batch(columns, [*_SAMPLE_COLUMNS, *records.values()])
+
+
+def titles_of(
+    names: Iterable[str], taken: Iterable[str], spell: Callable[[str], str] = str
+) -> dict[str, str]:
+    """Each record's title: its own name, with record_ before it if something else has that."""
+    used, titles = set(taken), {}
+    for name in names:
+        title, count = spell(name), 0
+        while title in used:
+            count += 1
+            title = spell(f"record{count if count > 1 else ''}_{name}")
+        used.add(title)
+        titles[name] = title
+    return titles
 
 
 def _events(recording: Recording) -> Batches:

@@ -27,18 +27,29 @@ DEFAULT_KINDS = ("spread", "relative")
 MOST_STRETCHES, VALUES_DRAWN = 1500, 200_000
 MOST_IN_LEGEND, MOST_NAMED, MOST_FAULTS_NAMED, MOST_FAULTS_SHOWN = 12, 60, 8, 200
 PANEL_IN = 2.6
+RECORD_PREFIX = "record:"  # needed only where a law's name for a record is that of another plot
 
 Look = dict[str, Any]
 
 
 def draw_run(axes: Axes, recording: Recording, kind: str, look: Look) -> None:
     """`look` goes to matplotlib's `plot`, as `color` or `label` would."""
-    _KINDS[kind](axes, recording, look)
+    if kind in _KINDS:
+        _KINDS[kind](axes, recording, look)
+    else:
+        name = kind.removeprefix(RECORD_PREFIX)
+        _by_agent(partial(_record, name), literal(name), axes, recording, look)
 
 
-def check_kind(kind: str) -> None:
-    if kind not in _KINDS:
-        hint = suggest(str(kind), _KINDS) or f"The plots are {', '.join(_KINDS)}."
+def check_kind(kind: str, recording: Recording) -> None:
+    if kind == "input" and all(np.isnan(block.input).all() for block in recording.blocks()):
+        raise InputError("this recording holds no inputs: run it again to have them")
+    if kind in _KINDS:
+        return
+    records = recording.record_names()
+    if str(kind).removeprefix(RECORD_PREFIX) not in records:
+        known = [*_KINDS, *records]
+        hint = suggest(str(kind), known) or f"The plots are {', '.join(known[:40])}."
         raise InputError(f"there is no plot {shown(kind)}. {hint}")
 
 
@@ -46,7 +57,7 @@ def save_run(path: Path, recording: Recording, kinds: Sequence[str]) -> None:
     """A panel for each kind, one below the other."""
     kinds = list(dict.fromkeys(kinds or DEFAULT_KINDS))
     for kind in kinds:
-        check_kind(kind)
+        check_kind(kind, recording)
     heights = [SIZE_IN[1] if kind == "network" or len(kinds) == 1 else PANEL_IN for kind in kinds]
     with figure_file(path, (SIZE_IN[0], sum(heights))) as figure:
         panels = figure.subplots(len(kinds), squeeze=False, height_ratios=heights)[:, 0]
@@ -114,6 +125,15 @@ def _frequencies(measures: Measures) -> tuple[Floats, Floats]:
     return measures.frequency, np.zeros_like(measures.frequency)
 
 
+def _inputs(measures: Measures) -> tuple[Floats, Floats]:
+    return measures.block.input, np.zeros_like(measures.block.theta)
+
+
+def _record(name: str, measures: Measures) -> tuple[Floats, Floats]:
+    values = measures.block.record(name)
+    return np.where(np.isfinite(values), values, np.nan), np.zeros_like(values)
+
+
 def _relative(axes: Axes, recording: Recording, look: Look) -> None:
     """Each phase less the mean. A step of more than a half turn is one across ±π."""
     last, crossed = np.full((1, len(recording.resolved.network)), np.nan), np.zeros(1)
@@ -179,6 +199,7 @@ _KINDS: dict[str, Callable[[Axes, Recording, Look], None]] = {
     "phases": partial(_by_agent, _phases, "θ (rad)"),
     "relative": _relative,
     "frequency": partial(_by_agent, _frequencies, "frequency (rad/s)"),
+    "input": partial(_by_agent, _inputs, "input (rad/s)"),
     "error": partial(_one_curve, "largest_error", "largest edge error (rad)"),
     "lyapunov": partial(_one_curve, "lyapunov", "V"),
     "order": partial(_one_curve, "order", "order parameter r"),

@@ -18,6 +18,7 @@ from phasetree.views.report.curves import EdgeErrors, Phases, curve
 from phasetree.views.report.incidents import incidents
 from phasetree.views.report.lateness import Lateness
 from phasetree.views.report.scene import MOST_AGENTS_DRAWN, MOST_LINKS_DRAWN, scene, turns_fast
+from phasetree.views.report.signals import Signals
 from phasetree.views.report.thinning import Peaks
 from phasetree.views.report.verdict import verdict
 
@@ -55,6 +56,7 @@ class RunContents:
 
         totals = Peaks(samples, STRETCHES, series=3)
         phases, edges = Phases(network, samples, share), EdgeErrors(network, samples, share)
+        signals = Signals(resolved, samples, share)
         record = links.LinkRecord(resolved, end_ns)
         conditions = Conditions(resolved, self.engine, dict(enumerate(resolved.faults)))
         conditions.on_change = record.change
@@ -68,6 +70,7 @@ class RunContents:
             totals.see(block.time, np.column_stack(columns))
             phases.see(block)
             edges.see(measures)
+            signals.see(measures)
             moments.see(block, spread)
             record.see(block)
             if self.engine == "live":
@@ -80,6 +83,10 @@ class RunContents:
             self.data[key] = curve(time, values) if known else None
         notable = [fault.agent for fault in resolved.faults if fault.agent != NOBODY]
         self.data["phases"] = phases.drawn(list(dict.fromkeys(notable)))
+        self.data |= signals.drawn()
+        self.has_frequency, self.has_input = bool(self.data["frequency"]), bool(self.data["input"])
+        self.has_records = bool(self.data["records"])
+        self.more_records = signals.records_left_out
         self.data["edges"], self.all_edges = edges.drawn()
         self.links, self.all_links = record.rows(share)
         self.data["links"] = links.drawn(self.links)

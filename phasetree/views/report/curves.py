@@ -29,7 +29,7 @@ def mean_phase(theta: Floats) -> Floats:
     return np.asarray(np.arctan2(np.nansum(np.sin(theta), -1), np.nansum(np.cos(theta), -1)))
 
 
-def _stretches(series: int, lines: int, share: float) -> int:
+def stretches_for(series: int, lines: int, share: float) -> int:
     fit = min(MOST_STRETCHES, HELD // max(series, 1), int(DRAWN * share) // max(lines, 1))
     return max(FEWEST_STRETCHES, fit)
 
@@ -44,7 +44,9 @@ class Phases:
         """`share` is this run's part of the report's size."""
         self._network = network
         self._lines = min(len(network), MOST_PHASE_LINES)
-        self._peaks = Peaks(samples, _stretches(len(network), self._lines, share), len(network), 4)
+        self._peaks = Peaks(
+            samples, stretches_for(len(network), self._lines, share), len(network), 4
+        )
         self._before: tuple[Floats, Floats] | None = None  # unwrapped phases and incarnations
         self._frame = 0.0
         self._centre = 0.0  # where the phases are in that frame at the end
@@ -87,19 +89,8 @@ class Phases:
 
     def _band(self) -> dict[str, Any]:
         """The range of all agents' kept samples, held over each stretch."""
-        kept = self._peaks.kept
-        time, values = kept[:, :, 1], centred(kept[:, :, 2] - self._centre)
-        start, stop, low, high = (
-            extreme.reduce(field, axis=(1, 2))
-            for field in (time, values)
-            for extreme in (np.fmin, np.fmax)
-        )
-        there = ~np.isnan(start)
-        times = np.column_stack([start, stop])[there].ravel()
-        return {
-            "low": curve(times, low[there].repeat(2)),
-            "high": curve(times, high[there].repeat(2)),
-        }
+        low, high = self._peaks.range(centred(self._peaks.kept[:, :, 2] - self._centre))
+        return {"low": curve(*low), "high": curve(*high)}
 
 
 class EdgeErrors:
@@ -109,7 +100,7 @@ class EdgeErrors:
         self._network = network
         self._room = min(len(network.links), MOST_EDGES_HELD)
         lines = min(self._room, MOST_EDGE_LINES)
-        self._peaks = Peaks(samples, _stretches(self._room, lines, share), self._room)
+        self._peaks = Peaks(samples, stretches_for(self._room, lines, share), self._room)
         self._series: dict[Edge, int] = {}
 
     def see(self, measures: Measures) -> None:

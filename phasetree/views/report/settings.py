@@ -1,5 +1,6 @@
 """A run's scenario as a report shows it: in brief, as a file, and as it differs from others'."""
 
+import itertools
 import json
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -15,7 +16,7 @@ LONGEST_VALUE, MOST_DIFFERENCES = 40, 12
 
 
 def in_brief(resolved: Resolved, engine: str) -> dict[str, str]:
-    scenario, network, coupling = resolved.scenario, resolved.network, resolved.coupling
+    scenario, network = resolved.scenario, resolved.network
     slowest, fastest = min(resolved.oscillators.omega), max(resolved.oscillators.omega)
     omega = f"{slowest:.4g}" + (f" to {fastest:.4g}" if fastest > slowest else "")
     tree = {"all": "none: every link couples"}.get(network.mode, network.mode)
@@ -24,8 +25,7 @@ def in_brief(resolved: Resolved, engine: str) -> dict[str, str]:
         "Agents and links": f"{len(network):,} and {len(network.links):,}",
         "Tree": "fixed" if engine == "ideal" and tree == "elected" else tree,
         "Frequency ω (rad/s)": "given by a model" if any(resolved.oscillators.plants) else omega,
-        "Coupling σ": str(coupling.sigma["kind"]) + ", compensated" * coupling.compensate,
-        "Gain κ": f"{coupling.kappa:.4g}",
+        **_law(resolved),
         "Duration": span(scenario.duration),
         "Seed": str(scenario.seed),
     }
@@ -36,6 +36,18 @@ def in_brief(resolved: Resolved, engine: str) -> dict[str, str]:
         brief["Ticks a second"] = f"{scenario.rate:g}"
         brief["Delay and loss"] = "differ by link" if resolved.links.special else asked
     return brief
+
+
+def _law(resolved: Resolved) -> dict[str, str]:
+    coupling, law = resolved.coupling, resolved.coupling.law
+    said = {} if coupling.has_theory else {"Law": law.name}
+    if law.parameters:
+        values = (f"{key} = {_in_a_cell(value, [value])}" for key, value in law.parameters.items())
+        said["Parameters"] = ", ".join(itertools.islice(values, MOST_DIFFERENCES))
+    if law.keeps_q:
+        said["Coupling σ"] = str(coupling.sigma["kind"]) + ", compensated" * coupling.compensate
+        said["Gain κ"] = f"{coupling.kappa:.4g}"
+    return said
 
 
 def as_file(keys: dict[str, Any], share: float) -> tuple[str, bool]:

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from phasetree.analysis.spread import Floats
 
+Line = tuple[Floats, Floats]  # times and values
+
 
 class Stretches:
     """Cuts a run's samples into about `most` equal stretches. The first and last stand alone."""
@@ -20,6 +22,9 @@ class Stretches:
         self._length = max(shortest, -(-(samples - 2) // most))
         self.count = -(-max(samples - 2, 0) // self._length) + 2
         self._seen = 0
+
+    def skip(self, rows: int) -> None:
+        self._seen += rows
 
     def split(self, rows: int) -> Iterator[tuple[int, slice]]:
         """The next `rows` samples, as (stretch, its rows). Those past the end are left out."""
@@ -61,6 +66,24 @@ class Peaks:
             ):
                 new = ~held & ~missing[row, columns]
                 kept[:, places[new]] = [field[row[new], columns[new]] for field in fields]
+
+    def skip(self, samples: int) -> None:
+        """Pass over samples of which nothing is known."""
+        self._stretches.skip(samples)
+
+    def range(self, values: Floats | None = None) -> tuple[Line, Line]:
+        """The least and the greatest of all series, each held over its stretch.
+
+        `values` stand in for the kept ones, and have their shape.
+        """
+        start, stop, low, high = (
+            extreme.reduce(field, axis=(1, 2))
+            for field in (self.kept[:, :, 1], self.kept[:, :, 0] if values is None else values)
+            for extreme in (np.fmin, np.fmax)
+        )
+        there = ~np.isnan(start)
+        times = np.column_stack([start, stop])[there].ravel()
+        return (times, low[there].repeat(2)), (times, high[there].repeat(2))
 
     def line(self, series: int = 0) -> Floats:
         """Rows of value, time and the extras, in order of time. A NaN stands for each gap."""

@@ -11,11 +11,14 @@ from typing import Any, NamedTuple
 
 from agents.message import NOBODY
 from phasetree.analysis.feed import Feed
+from phasetree.analysis.measures import frequencies
 from phasetree.analysis.spread import Floats
 from phasetree.recording.blocks import Block
 from phasetree.views.report import replay
 from phasetree.views.report.conditions import Conditions, Frame
+from phasetree.views.report.signals import frequency_unit
 from phasetree.views.report.verdict import Verdict
+from phasetree.views.watch.lines import Point, points_of
 
 ISSUES_KEPT = 600  # two minutes of them
 ISSUES_WITH_FRAMES = 3
@@ -39,6 +42,8 @@ _WORDS = {
 class _Issue(NamedTuple):
     number: int
     spread: list[tuple[float, float]]
+    frequency: list[Point]
+    input: list[Point]
 
 
 class Updates:
@@ -57,6 +62,8 @@ class Updates:
         self._in_force: list[dict[str, Any]] = []
         self._verdict: Verdict | None = None
         self._ended = False
+        self._last: Block | None = None
+        self._per_radian = frequency_unit(feed.resolved)[1]
 
     def see(self, block: Block, spread: Floats) -> None:
         self._conditions.expect(block)
@@ -65,11 +72,14 @@ class Updates:
         self._conditions.reach(math.inf)
         peaks = {0, int(spread.argmin()), int(spread.argmax()), len(spread) - 1} if frames else ()
         points = [(float(block.time_ns[row] / 1e9), float(spread[row])) for row in sorted(peaks)]
+        frequency = points_of(block.time, frequencies(block, self._last) * self._per_radian)
+        inputs = points_of(block.time, block.input)
+        self._last = block.last_sample() if len(spread) else self._last
         events = list(self._notable(block))
         in_force = [self._fault(number) for number in self._conditions.in_force]
         with self._lock:
             self.number += 1
-            self._issues.append(_Issue(self.number, points))
+            self._issues.append(_Issue(self.number, points, frequency, inputs))
             if frames:
                 self._frames.append((self.number, frames))
             self._events.extend((self.number, event) for event in events)
@@ -84,11 +94,12 @@ class Updates:
         """What is still kept of the issues after that one."""
         with self._lock:
             frames = [frame for n, frames in self._frames if n > number for frame in frames]
+            issues = [issue for issue in self._issues if issue.number > number]
             news = {
                 "number": self.number,
-                "spread": [
-                    p for issue in self._issues if issue.number > number for p in issue.spread
-                ],
+                "spread": [point for issue in issues for point in issue.spread],
+                "frequency": [point for issue in issues for point in issue.frequency],
+                "input": [point for issue in issues for point in issue.input],
                 "events": [event for n, event in self._events if n > number],
                 "faults": self._in_force,
                 "ended": self._ended,

@@ -19,8 +19,10 @@ from phasetree.scenario.resolved import Resolved
 from phasetree.views.report import pages
 from phasetree.views.report.packing import pack
 from phasetree.views.report.scene import MOST_AGENTS_DRAWN, MOST_LINKS_DRAWN, scene, turns_fast
+from phasetree.views.report.signals import frequency_unit
 from phasetree.views.report.verdict import verdict
 from phasetree.views.watch.actions import Actions
+from phasetree.views.watch.lines import line_names
 from phasetree.views.watch.server import Server, listen
 from phasetree.views.watch.updates import Updates
 
@@ -105,6 +107,8 @@ def _page(resolved: Resolved, folder: Path) -> bytes:
     data = {
         "scene": scene(network, network.links),
         "fast": turns_fast(resolved),
+        "frequencyUnit": frequency_unit(resolved)[0],
+        "lines": line_names(network),
         "duration": scenario.duration,
         "slowdown": scenario.slowdown,
         "tolerance": scenario.tolerance,

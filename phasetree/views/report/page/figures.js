@@ -35,8 +35,8 @@ function spread({ runs, run, span, range, node }) {
   };
 }
 
-function phases({ run, view }) {
-  const band = view === "relative" && run.phases.band;
+/** The shaded range, where there are too many agents to give each a line. */
+function rangeOfAll(band) {
   const edge = (curve, more) => ({
     x: curve.time,
     y: curve.value,
@@ -45,18 +45,36 @@ function phases({ run, view }) {
     hoverinfo: "skip",
     ...more,
   });
-  const range = band
+  return band
     ? [
         edge(band.low, { showlegend: false }),
         edge(band.high, { fill: "tonexty", fillcolor: "#dde2e8", name: "range of all agents" }),
       ]
     : [];
+}
+
+function phases({ run, view }) {
+  const range = rangeOfAll(view === "relative" && run.phases.band);
   return {
     traces: [...range, ...eachOf(run.phases[view]), ...faultMarks(run.faults)],
     yaxis: axis(view === "relative" ? "θ − mean rotation (rad)" : "θ (rad)"),
     showlegend: true,
   };
 }
+
+/** One value of each agent, as signals.py packs it. */
+function signal(run, { title, unit, lines, band }) {
+  const hovertemplate = `%{y:.6~g}${unit} at %{x:.6~g} s`;
+  return {
+    traces: [...rangeOfAll(band), ...eachOf(lines, { hovertemplate }), ...faultMarks(run.faults)],
+    yaxis: axis(literal(title)),
+    showlegend: true,
+  };
+}
+
+const frequency = ({ run }) => signal(run, run.frequency);
+const input = ({ run }) => signal(run, run.input);
+const record = ({ run, chosenRecord }) => signal(run, run.records[chosenRecord]);
 
 function lyapunov({ runs, run }) {
   const traces = overlaid(runs, "lyapunov", "V", "", LEAST_ANGLE ** 2);
@@ -131,7 +149,7 @@ function linkFigure(node, names, asked, seen, title, unit, range = null) {
   };
 }
 
-export const OVER_TIME = { spread, phases, lyapunov, errors, late };
+export const OVER_TIME = { spread, phases, frequency, input, record, lyapunov, errors, late };
 
 export const BY_LINK = {
   latency: ({ run: { links }, node }) =>

@@ -22,7 +22,8 @@ async function drawOne(name) {
   if (!node || !inSight(node)) return;
   const figure = OVER_TIME[name] ?? BY_LINK[name];
   const run = runs[picked];
-  const { traces, ...layout } = figure({ runs, run, span, range, node, view: checked("view") });
+  const choices = { view: checked("view"), chosenRecord: checked(`record-${picked}`) };
+  const { traces, ...layout } = figure({ runs, run, span, range, node, ...choices });
   if (name in BY_LINK) return draw(node, traces, layout);
   await draw(node, traces, { xaxis: axis("time (s)", { range: [...range] }), ...layout });
   if (cursors.has(node)) return;
@@ -95,6 +96,7 @@ document.querySelectorAll(".run-key line").forEach((key) => {
 document.addEventListener("change", ({ target }) => {
   if (target.name === "run") pick(Number(target.value));
   if (target.name === "view") drawOne("phases");
+  if (target.name?.startsWith("record-")) drawOne("record");
 });
 document.addEventListener("click", ({ target }) => {
   if (target.dataset?.zoom) zoomBy(Number(target.dataset.zoom));

@@ -1,7 +1,7 @@
-// The recent past of the live page: the spread's chart, and the list of events.
+// The recent past of the live page: its charts, and the list of events.
 
 import * as charts from "phasetree/charts";
-import { runLine } from "phasetree/colours";
+import { runLine, seriesLine } from "phasetree/colours";
 import { byId, element } from "phasetree/dom";
 
 const WINDOW_S = 60,
@@ -11,15 +11,17 @@ const EVENTS_LISTED = 200;
 
 export class History {
   constructor(setup) {
-    Object.assign(this, { setup, points: [], faults: [], drawn: -Infinity });
+    Object.assign(this, { setup, points: [], frequency: [], input: [], faults: [], drawn: -Infinity });
     this.draw();
   }
 
-  add({ spread, events, ended }) {
+  add({ spread, frequency, input, events, ended }) {
     this.points.push(...spread);
     this.faults.push(...events.filter((event) => "number" in event));
     const oldest = (this.points.at(-1)?.[0] ?? 0) - WINDOW_S / this.setup.slowdown;
     this.points = this.points.filter(([time]) => time >= oldest);
+    this.frequency = [...this.frequency, ...frequency].filter(([time]) => time >= oldest);
+    this.input = [...this.input, ...input].filter(([time]) => time >= oldest);
     this.faults = this.faults.filter((fault) => fault.at >= oldest);
     if (ended || (!document.hidden && performance.now() - this.drawn > REDRAW_MS)) this.draw();
 
@@ -55,6 +57,24 @@ export class History {
       yaxis: charts.logAxis("spread (rad)", [value, [tolerance / 2, Math.PI]]),
     };
     charts.draw(byId("spread-chart"), traces, layout, { staticPlot: true });
+    this.drawLines("frequency", `frequency (${this.setup.frequencyUnit})`, range);
+    this.drawLines("input", "input (rad/s)", range);
     this.drawn = performance.now();
+  }
+
+  /** Each point is [time, which line, value or null]. */
+  drawLines(key, title, range) {
+    const names = this.setup.lines;
+    const curves = names.map(() => ({ time: [], value: [] }));
+    for (const [time, index, value] of this[key]) {
+      curves[index].time.push(time);
+      curves[index].value.push(value ?? NaN);
+    }
+    const traces = curves.flatMap((curve, index) =>
+      charts.line(curve, names[index], seriesLine(index, names.length), ""),
+    );
+    const layout = { xaxis: charts.axis("time (s)", { range }), yaxis: charts.axis(title) };
+    const marks = charts.faultMarks(this.faults);
+    charts.draw(byId(`${key}-chart`), [...traces, ...marks], layout, { staticPlot: true });
   }
 }

@@ -1,0 +1,107 @@
+"""The report's curves of what the law did: each agent's frequency, input and records."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from phasetree.analysis.measures import Measures
+from phasetree.analysis.spread import Floats
+from phasetree.recording.blocks import Block
+from phasetree.scenario.network import Network
+from phasetree.scenario.resolved import Resolved
+from phasetree.views.report.curves import curve, stretches_for
+from phasetree.views.report.thinning import Peaks, broken
+
+MOST_LINES, MOST_RECORDS = 16, 8
+SLOWEST_CARRIER = math.tau  # rad/s
+# Of the room that the phases get. Records are looked at one at a time, but all are in the file.
+_SHARE, _SHARE_OF_A_RECORD = 0.4, 0.15
+
+
+def frequency_unit(resolved: Resolved) -> tuple[str, float]:
+    """Hz where the oscillators share a carrier, else rad/s, and what 1 rad/s is in that unit."""
+    omega, plant = resolved.oscillators.omega, resolved.oscillators.plants[0] or {}
+    common = abs(float(np.mean(omega)))
+    has_carrier = plant.get("nominal") or common >= max(SLOWEST_CARRIER, float(np.ptp(omega)))
+    return ("Hz", 1 / math.tau) if has_carrier else ("rad/s", 1.0)
+
+
+class Signal:
+    """One value of each agent. Of many agents, the extreme ones and a few others get a line."""
+
+    def __init__(self, network: Network, samples: int, share: float) -> None:
+        self._network = network
+        self._lines = min(len(network), MOST_LINES)
+        stretches = stretches_for(2 * len(network), self._lines, share)
+        self._peaks = Peaks(samples, stretches, len(network), 1)
+        self._samples = 0
+
+    def see(self, block: Block, values: Floats, samples_before: int) -> None:
+        """`samples_before` is how many the run has had. A record may begin late."""
+        self._peaks.skip(samples_before - self._samples)
+        finite = np.where(np.abs(values) < np.finfo(np.float32).max, values, np.nan)
+        self._peaks.see(block.time, finite, block.incarnation.astype(float))
+        self._samples = samples_before + len(values)
+
+    def drawn(self, title: str, unit: str = "") -> dict[str, Any] | None:
+        """None if nothing is known."""
+        values = self._peaks.kept[:, :, 0]
+        having = np.flatnonzero(~np.isnan(values).all(axis=(0, 1)))
+        if not len(having):
+            return None
+        lines = []
+        for agent in self._chosen(values, having):
+            value, time, life = self._peaks.line(agent)
+            lines.append(curve(*broken(time, value, life), name=self._network.title(agent)))
+        band = self._peaks.range() if len(lines) < len(having) else None
+        return {
+            "title": f"{title} ({unit})" if unit else title,
+            "unit": unit and f" {unit}",
+            "lines": lines,
+            "band": band and {"low": curve(*band[0]), "high": curve(*band[1])},
+        }
+
+    def _chosen(self, values: Floats, having: Any) -> list[int]:
+        lowest = np.argsort(np.nanmin(values[..., having], axis=(0, 1)), kind="stable")
+        highest = np.argsort(-np.nanmax(values[..., having], axis=(0, 1)), kind="stable")
+        evenly = np.linspace(0, len(having) - 1, self._lines).astype(int)
+        wanted = [*lowest[: self._lines // 4], *highest[: self._lines // 4], *evenly]
+        return sorted(int(having[place]) for place in list(dict.fromkeys(wanted))[: self._lines])
+
+
+class Signals:
+    def __init__(self, resolved: Resolved, samples: int, share: float) -> None:
+        """`share` is this run's part of the report's size."""
+        self._network, self._samples, self._share = resolved.network, samples, share
+        self._unit, self._per_radian = frequency_unit(resolved)
+        self._frequency = Signal(self._network, samples, share * _SHARE)
+        self._input = Signal(self._network, samples, share * _SHARE)
+        self._records: dict[str, Signal] = {}
+        self._names: set[str] = set()
+        self._seen = 0
+
+    @property
+    def records_left_out(self) -> int:
+        return len(self._names) - len(self._records)
+
+    def see(self, measures: Measures) -> None:
+        block = measures.block
+        self._frequency.see(block, measures.frequency * self._per_radian, self._seen)
+        self._input.see(block, block.input, self._seen)
+        for name in block.record_names:
+            self._names.add(name)
+            if name not in self._records and len(self._records) < MOST_RECORDS:
+                share = self._share * _SHARE_OF_A_RECORD
+                self._records[name] = Signal(self._network, self._samples, share)
+            if name in self._records:
+                self._records[name].see(block, block.record(name), self._seen)
+        self._seen += len(block.time_ns)
+
+    def drawn(self) -> dict[str, Any]:
+        records = (signal.drawn(name) for name, signal in self._records.items())
+        return {
+            "frequency": self._frequency.drawn("frequency", self._unit),
+            "input": self._input.drawn("input", "rad/s"),
+            "records": [record for record in records if record],
+        }
