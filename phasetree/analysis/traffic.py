@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from agents.report import LinkTally
+from phasetree.analysis.transport_loss import TransportLoss
 from phasetree.recording.blocks import Block
 from phasetree.scenario.resolved import Resolved
 from phasetree.scenario.shapes import Edge
@@ -17,10 +18,15 @@ MOST_EXACT_LATENCIES = 2000
 @dataclass
 class Direction:
     sent: int = 0
-    lost: int = 0
+    dropped: int = 0  # as far as the sender knows
+    vanished: int = 0  # in a real transport
     duplicated: int = 0
     corrupted: int = 0
     latencies_ns: Counter[int] = field(default_factory=Counter)  # how often each was seen
+
+    @property
+    def lost(self) -> int:
+        return self.dropped + self.vanished
 
 
 class Traffic:
@@ -31,6 +37,7 @@ class Traffic:
         self._paused = {fault.agent for fault in resolved.faults if fault.kind == "pause"}
         self.directions: dict[Edge, Direction] = defaultdict(Direction)  # (sender, receiver)
         self.ticks = self.late = self.rejected = self.cpu_ns = 0
+        self._transport_loss = TransportLoss(resolved)
 
     def see(self, block: Block) -> None:
         for report in block.reports:
@@ -41,7 +48,7 @@ class Traffic:
             for tally in map(LinkTally._make, report.links):
                 out = self.directions[report.agent, tally.peer]
                 out.sent += tally.sent
-                out.lost += tally.lost
+                out.dropped += tally.lost
                 out.duplicated += tally.duplicated
                 out.corrupted += tally.corrupted
                 seen = self.directions[tally.peer, report.agent].latencies_ns
@@ -49,6 +56,11 @@ class Traffic:
                     if len(seen) >= MOST_EXACT_LATENCIES:
                         latency_ns = int(float(f"{latency_ns:.3g}"))
                     seen[latency_ns] += count
+        if self.cpu_ns:  # which only the processes of a live run report
+            self._transport_loss.see(block)
+            for direction, out in self.directions.items():
+                missing = out.sent - out.dropped - out.latencies_ns.total()
+                out.vanished = self._transport_loss.count(direction, out.sent, missing)
 
     @property
     def late_share(self) -> float:

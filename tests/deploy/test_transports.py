@@ -65,6 +65,29 @@ def test_agents_recover_when_the_broker_restarts_and_runs_can_share_it(mosquitto
     assert np.nanmax(np.abs(phasetree.load(tmp_path / "rival").theta - 2)) == 0
 
 
+@pytest.mark.live
+def test_what_a_frozen_broker_swallows_is_lost(mosquitto, tmp_path):
+    scenario = PATH | {"transport": "mqtt", "mqtt": {"broker": mosquitto.url}}
+    with going(scenario, tmp_path / "run") as run:
+        run.event("heard")
+        mosquitto.freeze()
+        frozen = run.now()
+        run.event("timeout", after=frozen)
+    recorded = phasetree.load(run.folder)
+    messages, end = recorded.summary["messages"], recorded.time[-1]
+    assert messages["lost"] / messages["sent"] == pytest.approx(1 - frozen / end, abs=0.15)
+    assert sum(link["lost"] for link in recorded.links) == messages["lost"]
+
+
+@pytest.mark.live
+def test_neither_a_long_delay_nor_a_pause_counts_as_loss():
+    pause = {"kind": "pause", "agent": 1, "at": 0.1, "until": 1.2}
+    scenario = PATH | {"duration": 1.6, "links": {"delay": 0.4, "timeout": 0.5}, "fault": [pause]}
+    run = phasetree.run(scenario)
+    assert run.summary["messages"]["lost"] == 0
+    assert all(link["sent"] > link["delivered"] for link in run.links)
+
+
 def test_a_link_has_its_own_topic_nothing_is_retained_and_the_queue_is_bounded(
     mosquitto, monkeypatch
 ):
