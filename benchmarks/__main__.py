@@ -22,6 +22,7 @@ BENCHMARKS = {
     "pace": live.pace,
     "memory": live.memory,
     "thousand": live.thousand,
+    "tcp": live.two_thousand_over_tcp,
     "virtual": virtual.virtual,
     "length": commands.length,
     "help": commands.help_time,

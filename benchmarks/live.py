@@ -1,6 +1,9 @@
 """The live engine beside a bare pyzmq loop and mango-agents."""
 
-from benchmarks.processes import Measured, agent_mb, measure
+import time
+
+import phasetree
+from benchmarks.processes import Measured, agent_mb, measure, scenario
 from benchmarks.table import REPEATS, figure, ratio_row, row
 
 
@@ -66,3 +69,13 @@ def thousand() -> None:
     )
     late = [figure((100 * m.late for m in runs), "%") for runs in (ours, bare)]
     row(f"Late ticks, {case}, against the bare loop", *late, "", "")
+
+
+def two_thousand_over_tcp() -> None:
+    """One run, which needs about 8 GB. Its tree is 10 deep, so the election takes a dozen ticks."""
+    began_s, keys = time.monotonic(), scenario(2000, 1, 40, sample_rate=1)
+    summary = phasetree.run(keys | {"zmq": {"listen": "127.0.0.1"}}).summary
+    ended = "complete" if summary["complete"] else "incomplete"
+    found = f"{ended}, {summary['running']:,} running, trees: {summary['trees']}"
+    beside = f"{summary['late_ticks']:.1%} late, {time.monotonic() - began_s:.0f} s in all"
+    row("2,000 agents over TCP at 1 Hz for 40 s", found, beside, "", "complete, one tree")
