@@ -1,30 +1,32 @@
-"""A power-grid case, reduced to what the `grid` and `swing` plants need.
+"""A power-grid case as an oscillator at every bus, for the `grid` and `swing` plants.
 
 With each voltage magnitude V held, the real power that bus i sends into the network is
     V_i² G_ii + Σ_j V_i V_j |Y_ij| sin(θ_i − θ_j + φ_ij),    φ_ij = atan2(G_ij, B_ij),
 where Y = G + jB is the bus admittance matrix. That is the power-flow equation itself, so the angles
-of a solved case are an equilibrium. No bus is eliminated. Values whose units are in doubt are
-never used.
+of a solved case are an equilibrium. A case whose residual shows that it is not solved is solved
+first. No bus is eliminated.
 """
 
-import cmath
 import math
 from collections import defaultdict
-from dataclasses import dataclass
-
-import numpy as np
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from phasetree.errors import InputError
+from phasetree.formats.grids.case_tables import system_of
+from phasetree.formats.grids.system import ISOLATED, REFERENCE, PowerSystem
 from phasetree.formats.network import Case, component_of
 from phasetree.strings import counted
 
-# Columns of MATPOWER's tables, counted from 0.
-BUS_TYPE, _LOAD, _SHUNT, _VOLTAGE, _ANGLE = 1, 2, 4, 7, 8
-_OUTPUT, _SET_VOLTAGE, _RATING, _GEN_STATUS = 1, 5, 6, 7
-_R, _X, _TAP, _SHIFT, BRANCH_STATUS = 2, 3, 8, 9, 10
-_REGULATED, _REFERENCE, ISOLATED = 2, 3, 4
+AT_REST = 1e-4  # per unit: a case with no larger residual is taken as it stands
 
-_LARGEST = 1e12  # far above any real value, and low enough that no product overflows
+
+class End(NamedTuple):
+    """One end of a branch sends loss + strength·sin(θ_here − θ_there + shift) into it."""
+
+    strength: float
+    shift: float
+    loss: float
 
 
 @dataclass
@@ -33,126 +35,104 @@ class Grid:
     `power[i] − Σ strength·sin(θ_i − θ_j + shift)` over `(j, strength, shift)` in `pulls[i]`.
     """
 
+    base_mva: float
     power: list[float]
     pulls: list[list[tuple[int, float, float]]]
     angles: list[float]  # rad
     rating: list[float]  # of the machines in service at the bus: 0 where there is none
-    notes: list[str]
+    branches: list[tuple[int, int, str, End, End]]  # the two buses, the circuit and its ends
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def sent(self, bus: int) -> float:
+        """The sum over its pulls, at the case's angles."""
+        own, angles = self.angles[bus], self.angles
+        return sum(k * math.sin(own - angles[j] + shift) for j, k, shift in self.pulls[bus])
 
 
 def reduce(case: Case) -> Grid:
     """The couplings and injections of a case, or an input error that says why it has none."""
-    try:
-        return _reduce(case)
-    except InputError as error:
-        raise InputError(f"the case's electrical values cannot be used: {error}") from None
+    system = system_of(case)
+    found = _at(system, [b.magnitude for b in system.buses], [b.angle for b in system.buses])
+    if any(abs(power - found.sent(bus)) > AT_REST for bus, power in enumerate(found.power)):
+        try:
+            found = _solved(system)
+        except InputError as error:
+            found.warnings.append(
+                f"The case is not solved, and does not start at rest: {error}."
+                + _balance(system, found)
+            )
+    found.warnings += _capacitor_warnings(system)
+    return found
 
 
-def _reduce(case: Case) -> Grid:
-    if case.doubts:
-        raise InputError(f"{case.doubts[0]}. Load it in MATPOWER and write it again with savecase")
-    base = case.tables.get("baseMVA", np.zeros(0))
-    if base.size != 1 or not 1 / _LARGEST < base.item() < _LARGEST:
-        raise InputError("mpc.baseMVA is missing, or is not a positive number")
-    base_mva = float(base.item())
-    buses = _rows(case, "bus", 0, BUS_TYPE, _LOAD, _SHUNT, _VOLTAGE, _ANGLE)
-    index = {bus[0]: i for i, bus in enumerate(buses)}
-    kinds = [bus[1] for bus in buses]
-    voltage = [bus[4] for bus in buses]
-    supply, rating = [0.0] * len(buses), [0.0] * len(buses)
+def _solved(system: PowerSystem) -> Grid:
+    from phasetree.formats.grids import power_flow  # scipy, for this path alone
 
-    def bus_at(number: float, table: str) -> int:
-        if number not in index:
-            raise InputError(f"mpc.{table} names bus {number:g}, which mpc.bus lacks")
-        return index[number]
-
-    generators = _rows(case, "gen", 0, _OUTPUT, _SET_VOLTAGE, _RATING, _GEN_STATUS)
-    for number, output, set_voltage, machine_mva, status in generators:
-        if status > 0:
-            i = bus_at(number, "gen")
-            supply[i] += output
-            rating[i] += machine_mva / base_mva if machine_mva > 0 else 1.0
-            # A solved case's own voltage stands. A flat start takes the generator's set point.
-            if kinds[i] in (_REGULATED, _REFERENCE) and buses[i][4] == 1:
-                voltage[i] = set_voltage
-    if "dcline" in case.tables:
-        for source, sink, status, sent, received in _rows(case, "dcline", 0, 1, 2, 3, 4):
-            supply[bus_at(source, "dcline")] -= sent * (status > 0)
-            supply[bus_at(sink, "dcline")] += received * (status > 0)
-    for bus, volts in zip(buses, voltage, strict=True):
-        if bus[1] != ISOLATED and not 0.1 <= volts <= 3:
-            raise InputError(f"bus {bus[0]:g} has a voltage of {volts:g}, which is not per unit")
-
-    demand = [bus[2] + bus[3] * volts**2 for bus, volts in zip(buses, voltage, strict=True)]
-    own, mutual = _admittances(case, index)
-    notes = _balance(supply, demand, kinds, component_of(len(buses), mutual))
-    power = [
-        0.0 if kind == ISOLATED else (supply[i] - demand[i]) / base_mva - voltage[i] ** 2 * own[i]
-        for i, kind in enumerate(kinds)
-    ]
-    pulls: list[list[tuple[int, float, float]]] = [[] for _ in buses]
-    for (i, j), y in mutual.items():
-        pulls[i].append((j, voltage[i] * voltage[j] * abs(y), math.atan2(y.real, y.imag)))
-    return Grid(power, pulls, [math.radians(bus[5]) for bus in buses], rating, notes)
+    flow = power_flow.solve(system)
+    found = _at(system, abs(flow.voltage).tolist(), flow.angle.tolist())
+    found.power = [found.sent(bus) for bus in range(len(system.buses))]
+    found.notes, found.warnings = flow.notes, flow.warnings
+    return found
 
 
-def _rows(case: Case, name: str, *columns: int) -> list[list[float]]:
-    if name not in case.tables:
-        raise InputError(f"it has no table mpc.{name}")
-    table = case.tables[name]
-    if not len(table):
-        return []
-    if table.shape[1] <= max(columns):
-        raise InputError(f"mpc.{name} has {table.shape[1]} columns, and needs {max(columns) + 1}")
-    picked = table[:, columns]
-    if (wrong := np.argwhere(~(np.abs(picked) < _LARGEST))).size:
-        row, column = wrong[0]
-        raise InputError(f"column {columns[column] + 1} of mpc.{name} holds {picked[row, column]}")
-    rows: list[list[float]] = picked.tolist()
-    return rows
-
-
-def _admittances(
-    case: Case, index: dict[float, int]
-) -> tuple[list[float], dict[tuple[int, int], complex]]:
-    """G_ii without the bus's shunt, and Y_ij. Line charging draws no real power."""
-    own = [0.0] * len(index)
+def _at(system: PowerSystem, voltage: list[float], angles: list[float]) -> Grid:
+    base, count = system.base_mva, len(system.buses)
+    supply, rating, own = [0.0] * count, [0.0] * count, [0.0] * count
+    for generator in system.running:
+        supply[generator.bus] += generator.output.real
+        rating[generator.bus] += generator.mva / base
     mutual: dict[tuple[int, int], complex] = defaultdict(complex)
-    for source, sink, r, x, ratio, shift in _rows(case, "branch", 0, 1, _R, _X, _TAP, _SHIFT):
-        if abs(complex(r, x)) < 1 / _LARGEST or 0 < abs(ratio) < 1 / _LARGEST:
-            raise InputError(f"the branch from bus {source:g} to {sink:g} has no impedance")
-        i, j, series = index[source], index[sink], 1 / complex(r, x)
-        tap = cmath.rect(ratio or 1.0, math.radians(shift))
-        own[i] += series.real / abs(tap) ** 2
-        own[j] += series.real
-        if i == j:
-            own[i] -= (series / tap.conjugate() + series / tap).real
+    branches = []
+
+    def end(i: int, j: int, across: complex, at_end: complex = 0j) -> End:
+        strength = voltage[i] * voltage[j] * abs(across)
+        return End(strength, math.atan2(across.real, across.imag), voltage[i] ** 2 * at_end.real)
+
+    for branch in system.branches:
+        (a, b), (y_aa, y_ab, y_ba, y_bb) = branch[:2], branch.admittances()
+        own[a] += y_aa.real
+        own[b] += y_bb.real
+        if a == b:
+            own[a] += (y_ab + y_ba).real
         else:
-            mutual[i, j] -= series / tap.conjugate()
-            mutual[j, i] -= series / tap
-    return own, mutual
+            mutual[a, b] += y_ab
+            mutual[b, a] += y_ba
+            branches.append((a, b, branch.circuit, end(a, b, y_ab, y_aa), end(b, a, y_ba, y_bb)))
+    power = []
+    for i, (bus, volts) in enumerate(zip(system.buses, voltage, strict=True)):
+        demand = bus.load.real + bus.current.real * volts + bus.shunt.real * volts**2
+        power.append(((supply[i] - demand) / base - volts**2 * own[i]) * (bus.kind != ISOLATED))
+    pulls: list[list[tuple[int, float, float]]] = [[] for _ in system.buses]
+    for (i, j), y in mutual.items():
+        pulls[i].append((j, *end(i, j, y)[:2]))
+    return Grid(base, power, pulls, angles, rating, branches)
 
 
-def _balance(
-    supply: list[float], demand: list[float], kinds: list[float], islands: list[int]
-) -> list[str]:
-    """Where an island's dispatch is not a solved one, its reference bus makes up the difference."""
+def _balance(system: PowerSystem, grid: Grid) -> str:
+    """Each island's reference bus makes up what the island lacks at the case's own angles."""
+    islands = component_of(len(system.buses), (branch[:2] for branch in system.branches))
     surplus: dict[int, float] = defaultdict(float)
-    load: dict[int, float] = defaultdict(float)
     references: dict[int, int] = {}
     for i, island in enumerate(islands):
-        surplus[island] += supply[i] - demand[i]
-        load[island] += abs(demand[i])
-        if kinds[i] == _REFERENCE:
+        surplus[island] += grid.power[i] - grid.sent(i)
+        if system.buses[i].kind == REFERENCE:
             references.setdefault(island, i)
-    # A solved case generates a few percent more than its load, for the losses.
-    unsolved = [i for i in references if not -1e-6 * load[i] <= surplus[i] <= 0.1 * load[i]]
-    for island in unsolved:
-        supply[references[island]] -= surplus[island]
-    if not unsolved:
+    for island, bus in references.items():
+        grid.power[bus] -= surplus[island]
+    added = -sum(surplus[island] for island in references) * system.base_mva
+    buses = counted(len(references), "reference bus", "reference buses")
+    return f" To balance it, {added:+,.1f} MW was put on {buses}." if references else ""
+
+
+def _capacitor_warnings(system: PowerSystem) -> list[str]:
+    negative = [branch for branch in system.branches if branch.impedance.imag < 0]
+    if not negative:
         return []
-    added = -sum(surplus[island] for island in unsolved)
+    named = ", ".join(f"{system.title(b)} (x = {b.impedance.imag:g})" for b in negative[:5])
     return [
-        f"The case's generation does not match its load, so {added:+.4g}"
-        f" MW was put on {counted(len(unsolved), 'reference bus', 'reference buses')}."
+        f"A negative reactance, as of a series capacitor, is on "
+        f"{counted(len(negative), 'branch', 'branches')}: {named}{', …' * (len(negative) > 5)}. "
+        "With an oscillator at every bus such a branch pushes its ends apart, so the case's angles "
+        "are unstable and may flip by π. Classical machines under [grid] do not have this flaw."
     ]
