@@ -8,15 +8,18 @@ To add a plant, subclass `Plant`, give it `rates`, and name it in `PLANTS`.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from agents.expression import Expression
+from agents.faults import Fault
 from agents.importable import load_function
 from agents.physical import Motion, PhysicalLayer
+from agents.power_lines import connection
 
 OMEGA_VARIABLES = ("t", "theta", "i")
 LONGEST_STEP_S = 0.002
+MACHINE_STEP_S = 0.01  # a classical machine has no forcing, and swings at a few hertz
 
 
 class Plant:
@@ -26,11 +29,15 @@ class Plant:
         self.agent = agent
         self.layer = layer
         self.state = 0.0
+        self.nominal: float = spec.get("nominal", 0.0)  # rad/s, at which a generator turns at rest
         self.step_s = LONGEST_STEP_S
         self._reach = math.pi + spec.get("delta", math.inf)
 
     def look(self, start_s: float, end_s: float) -> None:
         """Take in whatever holds for the whole of the interval that is about to be solved."""
+
+    def disturb(self, faults: Sequence[Fault]) -> None:
+        """Take the load steps and line trips that are in force from now on."""
 
     def rates(self, t: float, theta: float, state: float) -> tuple[float, float]:
         """ω, and the rate of change of the plant's own state."""
@@ -103,9 +110,9 @@ class Function(Plant):
 
 
 class Grid(Plant):
-    """A first-order generator: ζ·ω = P, with the net power
+    """A first-order generator, or a droop inverter: ζ·(ω − nominal) = P, with the net power
 
-    P = power·(1 + modulation·sin(χt + φ)) + d(t) − Σ gain·sin(±(θ − θ_j) + shift).
+    P = power·(1 + modulation·sin(χt + φ)) + d(t) − load − Σ gain·sin(±(θ − θ_j) + shift).
 
     The sign is + in the usual model and − as the paper prints it. Within the disturbance's window
     d(t) = disturbance·sin(disturbance_rate·χt + φ), and outside it 0.
@@ -118,31 +125,47 @@ class Grid(Plant):
         self._disturbance, self._window_s = spec["disturbance"], spec["disturbance_window_s"]
         self._disturbance_rate = spec["disturbance_rate"] * self._chi
         self._sign = spec["sign"]
-        self._lines = [tuple(line) for line in spec["lines"]]  # (far end, gain, shift)
+        self._spec, self._reduced = spec, "reduced" in spec
+        self._load, self._lines = spec.get("load", 0.0), [tuple(line) for line in spec["lines"]]
+        self._faults: Sequence[Fault] = ()
+        self._absent: list[int] = []
         self._stiffness = sum(abs(gain) for _, gain, _ in self._lines)
         self._pulls: list[tuple[float, float, float]] = []
         self._disturbing = 0.0
         forcing = max(abs(self._disturbance_rate), abs(self._chi))
         self.step_s = 1 / max(1 / LONGEST_STEP_S, self.fastest_rate(), forcing)
+        if self._reduced:
+            self.step_s = max(self.step_s, 1 / max(1 / MACHINE_STEP_S, 4 * self.fastest_rate()))
 
     def fastest_rate(self) -> float:
         """A bound on how fast the generator answers a change of its own phase, in 1/s."""
         return float(self._stiffness / self._damping)
+
+    def disturb(self, faults: Sequence[Fault]) -> None:
+        self._faults = faults
+        self._load, self._lines = connection(self._spec, self.agent, faults, self._absent)
 
     def look(self, start_s: float, end_s: float) -> None:
         within = self._window_s[0] < (start_s + end_s) / 2 < self._window_s[1]
         self._disturbing = self._disturbance if within else 0.0
         self._pulls = pulls = []
         if self.layer is not None:
-            read, sign = self.layer.read, self._sign
+            read, sign, absent = self.layer.read, self._sign, []
             for other, gain, shift in self._lines:
                 if motion := read(other):
                     time_s, theta, speed = motion
                     pulls.append((gain, shift - sign * (theta - speed * time_s), sign * speed))
+                else:
+                    absent.append(other)
+            if self._reduced and absent != self._absent:  # what they fed falls to the others
+                self._absent = absent
+                self.disturb(self._faults)
+                self.look(start_s, end_s)
 
     def net_power(self, t: float, theta: float) -> float:
         sin, own = math.sin, self._sign * theta
         power: float = self._power * (1 + self._modulation * sin(self._chi * t + self._phi))
+        power -= self._load
         if self._disturbing:
             power += self._disturbing * sin(self._disturbance_rate * t + self._phi)
         for gain, angle, speed in self._pulls:
@@ -150,11 +173,11 @@ class Grid(Plant):
         return power
 
     def rates(self, t: float, theta: float, state: float) -> tuple[float, float]:
-        return self.net_power(t, theta) / self._damping, 0.0
+        return self.nominal + self.net_power(t, theta) / self._damping, 0.0
 
 
 class Swing(Grid):
-    """A second-order generator: inertia·ω̇ = P − ζ·ω, with P as in `Grid`."""
+    """A second-order generator: inertia·ṡ = P − ζ·s, where s = ω − nominal and P is as in `Grid`."""
 
     def __init__(self, spec: Mapping[str, Any], agent: int, layer: PhysicalLayer | None) -> None:
         self._inertia = spec["inertia"]
@@ -165,7 +188,8 @@ class Swing(Grid):
         return float(self._damping / self._inertia + 2 * math.sqrt(self._stiffness / self._inertia))
 
     def rates(self, t: float, theta: float, state: float) -> tuple[float, float]:
-        return state, (self.net_power(t, theta) - self._damping * state) / self._inertia
+        surplus = self.net_power(t, theta) - self._damping * state
+        return self.nominal + state, surplus / self._inertia
 
 
 PLANTS: dict[str, type[Plant]] = {
@@ -185,5 +209,5 @@ def build_plant(
         raise ValueError(f"unknown plant {spec['kind']!r} (known: {', '.join(PLANTS)})")
     plant = PLANTS[spec["kind"]](spec, agent, layer)
     if layer is not None:
-        layer.join(agent, (start_ns / 1e9, theta, 0.0))
+        layer.join(agent, (start_ns / 1e9, theta, plant.nominal))
     return plant

@@ -1,41 +1,25 @@
 """The keys of [oscillators] for generators, and the paper's section 7 draws for those left out."""
 
-import itertools
 import math
-import random
 from collections.abc import Mapping
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Annotated, Any, Literal
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
 
-from pydantic import Field, Tag
+from pydantic import AfterValidator, Field
 
 from agents.plant import Grid, Swing
-from phasetree import formats
 from phasetree.errors import InputError
-from phasetree.formats.grids import grid
+from phasetree.formats.grids.grid import End
 from phasetree.formats.networks import attributes
 from phasetree.scenario.network import Network
-from phasetree.scenario.per_agent import (
-    LARGEST,
-    Bounded,
-    Draw,
-    Drawn,
-    FromFile,
-    PerAgent,
-    Read,
-    by_agent,
-    form_of,
-    within_limit,
-)
-from phasetree.scenario.section import Section, by_form
-from phasetree.scenario.shapes import Edge
-from phasetree.scenario.values import Angle, FilePath, Pair, Seconds
+from phasetree.scenario.per_agent import LARGEST, Bounded, Draw, FromFile, PerAgent, by_agent
+from phasetree.scenario.power_grid import Circuit, PowerGrid
+from phasetree.scenario.power_lines import LOSS_ANGLE, LineKeys, Phase, by_line, physical_network
+from phasetree.scenario.section import Section
+from phasetree.scenario.values import Number, Seconds, Speed
 
-MAX_LINES = 200_000
 FASTEST_RATE = 1e6  # 1/s: a model second of such a plant takes an agent a million steps
 
-_LOSS_ANGLE = Draw(uniform=(0, math.atan(0.25)))
 _PER_UNIT = 1 / (120 * math.pi)
 PAPER: dict[str, Draw | float] = {
     "power": Draw(uniform=(-5, 5)),
@@ -43,52 +27,53 @@ PAPER: dict[str, Draw | float] = {
     "inertia": Draw(uniform=(2 * _PER_UNIT, 12 * _PER_UNIT)),
     "modulation": 0.3,
     "chi": Draw(uniform=(-1, 1)),
-    "phi": _LOSS_ANGLE,
+    "phi": LOSS_ANGLE,
     "disturbance": 5.0,
     "omega": Draw(uniform=(-0.1, 0.1)),
 }
-_LINE_KEYS = ("line_gain", "line_shift")
-_PAPER_GAIN = Draw(uniform=(0.7, 1.2))
+_STEADY = {"modulation": 0.0, "disturbance": 0.0, "omega": 0.0}
+_UNFORCED = _STEADY | {"chi": 0.0, "phi": 0.0}
+_MAINS_HZ = (50, 60)
 # A case has no damping or inertia. They are set so that each bus, with its neighbours held still,
 # answers at a rate that agents at the default tick can follow.
 _CASE_RELAXATION, _CASE_SWING, _CASE_DECAY = 100.0, 40.0, 10.0  # 1/s, rad/s, 1/s
 
-Phase = Annotated[Angle, Field(ge=-LARGEST, le=LARGEST)]
-PerLine = Annotated[
-    Annotated[Phase, Tag("<one>")]
-    | Annotated[
-        list[
-            Annotated[
-                Annotated[Phase, Tag("<one>")] | Annotated[list[Phase], Tag("<list>")],
-                by_form(lambda item: "<list>" if isinstance(item, list) else "<one>"),
-            ]
-        ],
-        Tag("<list>"),
-    ]
-    | Drawn
-    | Read,
-    by_form(form_of),
-]
+Frequency = Annotated[Speed, Field(ge=0, le=LARGEST)]
+_End = tuple[Bounded, Phase, Bounded]
+Omega = float | list[float] | Draw | FromFile | None
 
 
-class PhysicalFile(Section):
-    file: FilePath
-    """A topology or a power-grid case, whose nodes have the agents' names."""
+class KeptCase(Section):
+    angles: list[Phase]
+    """Of its power flow, in agent order."""
+    circuits: list[tuple[int, int, str, _End, _End]] | None = None
+    """Each branch's agents, counted from 0, its circuit, and each end's gain, shift and loss."""
 
 
-def _physical_form(value: Any) -> str:
-    if isinstance(value, dict | PhysicalFile):
-        return "<file>"
-    return "<list>" if isinstance(value, list) else "<word>"
+def _not_bare_hertz(nominal: float) -> float:
+    if nominal in _MAINS_HZ:
+        raise ValueError(f'a bare number is in rad/s. For the mains, write "{nominal:g}Hz"')
+    return nominal
 
 
-class GeneratorKeys(Section):
+class GeneratorKeys(LineKeys):
     """Left out, each has the paper's value or draw, or that of a power-grid case."""
 
     power: PerAgent[Bounded] | None = None
     """Generators: the power put in (the paper's ω̃). Drawn within ±5."""
+    load: PerAgent[Bounded] | None = None
+    """Generators: the power drawn at each one's own bus. 0."""
+    nominal: Annotated[Frequency, AfterValidator(_not_bare_hertz)] | None = None
+    """Generators: the frequency at which θ turns at rest, such as "50Hz". Without it, θ is in the
+    frame that rotates at that frequency."""
+    base_mva: Number | None = Field(None, ge=1e-9, le=LARGEST)
+    """Generators: the MW in a unit of power, so that powers are shown in MW. A case has its own."""
+    droop: PerAgent[Frequency] | None = None
+    """droop: the fall in frequency for a unit of power, in rad/s. 1."""
+    case: KeptCase | None = None
+    """Generators: what a recording keeps of a power-grid case, in place of its file."""
     damping: PerAgent[Bounded] | None = None
-    """Generators: ζ, above 0. Drawn from [20, 30]/120π."""
+    """Generators: ζ, above 0; for swing, 0 too. Drawn from [20, 30]/120π."""
     inertia: PerAgent[Bounded] | None = None
     """swing: the mass, above 0. Drawn from [2, 12]/120π."""
     modulation: PerAgent[Bounded] | None = None
@@ -103,95 +88,56 @@ class GeneratorKeys(Section):
     """Generators: when the disturbance acts. [5.2, 6]."""
     disturbance_rate: Bounded | None = None
     """Generators: the disturbance goes as sin(disturbance_rate·χt + φ). 50."""
-    physical: (
-        Annotated[
-            Annotated[Literal["all", "links", "case"], Tag("<word>")]
-            | Annotated[list[Pair], Tag("<list>")]
-            | Annotated[PhysicalFile, Tag("<file>")],
-            by_form(_physical_form),
-        ]
-        | None
-    ) = None
-    """Generators: the lines between them. "all" pairs, the network's "links", its file's "case"
-    (the default for a power-grid case), a list of pairs, or { file = ... }."""
-    physical_sign: Literal["usual", "printed"] | None = None
-    """Generators: "usual" lines pull phases together. As "printed" in the paper they push apart."""
-    line_gain: PerLine | None = None
-    """Generators: each line's strength (the paper's κ̃). Drawn from [0.7, 1.2]."""
-    line_shift: PerLine | None = None
-    """Generators: each line's angle φ_ij. Drawn from [0, atan 0.25] for each end."""
 
 
 @dataclass(frozen=True)
 class Generators:
-    plants: list[dict[str, Any]]
+    grid: PowerGrid
     explicit: dict[str, Any]  # the keys that give them again, with no file and no draw
-    case_angles: list[float] | None
-
-
-@dataclass(frozen=True)
-class _Physical:
-    """The physical network. A case's values are in agent order, and by (this end, far end)."""
-
-    lines: list[Edge]
-    source: formats.NetworkFile | None = None  # whose edges are the lines, in order
-    power: list[float] | None = None
-    angles: list[float] | None = None
-    pulls: dict[Edge, tuple[float, float]] | None = None
-    all_pairs: bool = False
 
 
 def resolve_generators(
-    keys: GeneratorKeys,
-    kind: str,
-    omega: float | list[float] | Draw | FromFile | None,
-    network: Network,
-    seed: int,
-    notes: list[str],
+    keys: GeneratorKeys, model: str, omega: Omega, network: Network, seed: int, notes: list[str]
 ) -> Generators:
-    physical = _physical(keys, network, notes)
-    gains, shifts = (_by_line(keys, key, physical, network, seed) for key in _LINE_KEYS)
+    physical = physical_network(keys, network, notes)
+    case, as_given = physical.case, keys.line_gain is None and keys.line_shift is None
+    if model == "droop" and case is None and keys.line_shift is None:
+        keys = keys.model_copy(update={"line_shift": 0.0})
+    gains, shifts = (by_line(keys, k, physical, network, seed) for k in ("line_gain", "line_shift"))
     lines: list[list[tuple[int, float, float]]] = [[] for _ in network.names]
     for (a, b), gain, shift in zip(physical.lines, gains, shifts, strict=True):
         lines[a].append((b, gain[0], shift[0]))
         lines[b].append((a, gain[1], shift[1]))
 
-    defaults: dict[str, Any] = dict(PAPER)
-    if physical.power is not None:
-        defaults |= _case_defaults(kind, physical.power, lines)
-        if keys.damping is None or (keys.inertia is None and kind == "swing"):
+    defaults: dict[str, Any] = PAPER | {"load": 0.0}
+    if model == "droop":
+        defaults |= _UNFORCED | {"power": 0.0, "damping": 1.0}
+    kept, warnings = keys.case, []
+    if case is not None:
+        defaults |= _case_defaults(model, case.power, lines)
+        kept = KeptCase(angles=case.angles, circuits=[*case.branches] if as_given else None)
+        warnings = case.warnings
+        if (keys.damping or keys.droop) is None or (keys.inertia is None and model == "swing"):
             notes.append(
                 "A power-grid case has no damping or inertia. Those not given under [oscillators] "
-                "are in proportion to each bus's line strengths, and are no real machine's."
+                "are in proportion to each bus's line strengths, and are no real machine's. "
+                "For real machines, give the case and their data under [grid]."
             )
-    given = {key: omega if key == "omega" else getattr(keys, key) for key in defaults}
-    if kind == "grid":
-        for key in ("inertia", "omega"):
-            if given.pop(key) is not None:
-                notes.append(f'oscillators.{key} is ignored: a "grid" generator is first order.')
-    values = {}
-    for key, value in given.items():
-        unit: attributes.Kind = "angle" if key == "phi" else "number"
-        unit = "frequency" if key in ("omega", "chi") else unit
-        values[key] = by_agent(defaults[key] if value is None else value, key, network, seed, unit)
-        least = value.uniform[0] if isinstance(value, Draw) else min(values[key])
-        if key in ("damping", "inertia") and least <= 0:
-            raise InputError(f"oscillators.{key}: must be above 0, not {least:g}")
+    if model == "droop":
+        damping = defaults.pop("damping")
+        defaults["droop"] = 1.0 if case is None else [1 / value for value in damping]
+    values = _values(keys, model, omega, defaults, network, seed, notes)
+    base_mva = keys.base_mva or (case.base_mva if case else None)
 
     window = keys.disturbance_window or (5.2, 6.0)
     if window[0] > window[1]:
         raise InputError(f"oscillators.disturbance_window: must be [from, until], not {[*window]}")
     rate = 50.0 if keys.disturbance_rate is None else keys.disturbance_rate
     sign = keys.physical_sign or "usual"
-    shared = {"kind": kind, "disturbance_window_s": window, "disturbance_rate": rate}
-    plants = [
-        {key: column[i] for key, column in values.items()}
-        | shared
-        | {"sign": 1 if sign == "usual" else -1, "lines": lines[i]}
-        for i in range(len(network))
-    ]
-    _refuse_too_fast(plants, network)
     explicit = {key: _shortest(column) for key, column in values.items()} | {
+        "load": _shortest(values["load"]) or None,
+        "base_mva": base_mva,
+        "case": kept,
         "disturbance_window": window,
         "disturbance_rate": rate,
         "physical": "all" if physical.all_pairs else network.named(physical.lines),
@@ -199,94 +145,112 @@ def resolve_generators(
         "line_gain": [_shortest(pair) for pair in gains] or 0.0,
         "line_shift": [_shortest(pair) for pair in shifts] or 0.0,
     }
-    return Generators(plants, explicit, physical.angles)
+    if model == "droop":
+        values["damping"] = [1 / droop for droop in values.pop("droop")]
+    shared = _shared(model, keys, window, rate) | {"sign": 1 if sign == "usual" else -1}
+    plants = [
+        {key: column[i] for key, column in values.items()} | shared | {"lines": lines[i]}
+        for i in range(len(network))
+    ]
+    _refuse_too_fast(plants, network)
+    nominal = keys.nominal or 0.0
+    grid = PowerGrid(
+        plants, nominal, nominal, base_mva, kept.angles if kept else None, _circuits(kept, network),
+        real=bool(nominal or kept or model == "droop"),
+        warnings=warnings + _frame_warnings(values, nominal),
+    )  # fmt: skip
+    return Generators(grid, explicit)
+
+
+def resolve_machines(
+    keys: GeneratorKeys,
+    omega: Omega,
+    grid: PowerGrid,
+    network: Network,
+    seed: int,
+    notes: list[str],
+) -> Generators:
+    """The machines of [grid], which leaves to [oscillators] only the frame and the first speeds."""
+    for key in GeneratorKeys.model_fields.keys() - {"nominal"}:
+        if getattr(keys, key) is not None:
+            hint = ". For another D, set grid.damping" * (key == "damping")
+            raise InputError(f"oscillators.{key}: [grid] gives the machines and their lines{hint}")
+    speeds = _values(keys, "swing", omega, {"omega": 0.0}, network, seed, notes)["omega"]
+    shared = _UNFORCED | _shared("swing", keys, (0.0, 0.0), 0.0) | {"sign": 1}
+    plants = [{**p, **shared, "omega": s} for p, s in zip(grid.plants, speeds, strict=True)]
+    _refuse_too_fast(plants, network)
+    nominal = keys.nominal or 0.0
+    warnings = grid.warnings + _frame_warnings({"omega": speeds}, nominal)
+    grid = replace(grid, plants=plants, nominal=nominal, warnings=warnings)
+    return Generators(grid, {"omega": _shortest(speeds)})
+
+
+def _shared(
+    model: str, keys: GeneratorKeys, window: tuple[float, float], rate: float
+) -> dict[str, Any]:
+    return {
+        "kind": "swing" if model == "swing" else "grid",
+        "nominal": keys.nominal or 0.0,
+        "disturbance_window_s": window,
+        "disturbance_rate": rate,
+    }
+
+
+def _values(
+    keys: GeneratorKeys,
+    model: str,
+    omega: Omega,
+    defaults: dict[str, Any],
+    network: Network,
+    seed: int,
+    notes: list[str],
+) -> dict[str, list[float]]:
+    given = {key: omega if key == "omega" else getattr(keys, key) for key in defaults}
+    if model != "swing":
+        for key in ("inertia", "omega"):
+            if given.pop(key) is not None:
+                notes.append(f'oscillators.{key} is ignored: a "{model}" generator is first order.')
+    values = {}
+    for key, value in given.items():
+        unit: attributes.Kind = "angle" if key == "phi" else "number"
+        unit = "frequency" if key in ("omega", "chi", "droop") else unit
+        values[key] = by_agent(defaults[key] if value is None else value, key, network, seed, unit)
+        least = value.uniform[0] if isinstance(value, Draw) else min(values[key])
+        if key == "damping" and model == "swing":
+            if least < 0:
+                raise InputError(f"oscillators.damping: must be 0 or more, not {least:g}")
+        elif key in ("damping", "inertia", "droop") and least <= 1e-300:
+            raise InputError(f"oscillators.{key}: must be above 0, not {least:g}")
+    if keys.nominal and "omega" in values and min(values["omega"]) > keys.nominal / 2:
+        values["omega"] = [speed - keys.nominal for speed in values["omega"]]
+        notes.append("oscillators.omega is near `nominal`, so it is taken as the whole frequency.")
+    return values
+
+
+def _frame_warnings(values: Mapping[str, list[float]], nominal: float) -> list[str]:
+    hertz = min(values.get("omega", [0.0])) / math.tau
+    if nominal or hertz < 10:
+        return []
+    return [
+        f"`omega` is only the speed at the start, in the rotating frame, so damping takes its "
+        f'{hertz:.4g} Hz away. For a grid that turns at it, set nominal = "{hertz:.4g}Hz" instead.'
+    ]
+
+
+def _circuits(kept: KeptCase | None, network: Network) -> list[Circuit] | None:
+    if kept is None:
+        return None
+    agents = range(len(network))
+    ends = [end for circuit in kept.circuits or () for end in circuit[:2]]
+    if len(kept.angles) != len(network) or not all(end in agents for end in ends):
+        raise InputError(f"oscillators.case: it is not of a case with {len(network):,} buses")
+    if kept.circuits is None:
+        return None
+    return [Circuit(a, b, name, End(*at_a), End(*at_b)) for a, b, name, at_a, at_b in kept.circuits]
 
 
 def _shortest(values: list[float]) -> float | list[float]:
     return values[0] if len(set(values)) == 1 else values
-
-
-def _physical(keys: GeneratorKeys, network: Network, notes: list[str]) -> _Physical:
-    key, source = "oscillators.physical", network.source
-    choice = keys.physical
-    if choice is None:
-        choice = "case" if source and source.case else "all"
-    count = {"all": math.comb(len(network), 2), "links": len(network.links)}
-    if isinstance(choice, str) and count.get(choice, 0) > MAX_LINES:
-        raise InputError(
-            f'{key}: "{choice}" makes {count[choice]:,} lines, and the limit is {MAX_LINES:,}'
-            + '. Try "links"' * (choice == "all")
-        )
-    if choice == "all":
-        return _Physical(list(itertools.combinations(range(len(network)), 2)), all_pairs=True)
-    if choice == "links":
-        return _Physical(network.links, source)
-    if isinstance(choice, list):
-        lines = [(network.agent(a, key), network.agent(b, key)) for a, b in choice]
-        if any(a == b for a, b in lines):
-            raise InputError(f"{key}: a line joins two different agents")
-        return _Physical(lines)
-    if isinstance(choice, PhysicalFile):
-        source = formats.read_network(Path(choice.file))
-        notes.extend(source.notes)
-    elif source is None or source.case is None:
-        raise InputError(f'{key}: "case" needs a network that is read from a power-grid case')
-    agent = [network.agent(name, key) for name in source.names]
-    lines = [(agent[a], agent[b]) for a, b in source.edges]
-    if source.case is None:
-        return _Physical(lines, source)
-    if len(set(agent)) != len(network):
-        raise InputError(f"{key}: the case has {len(agent):,} buses, for {len(network):,} agents")
-    case = grid.reduce(source.case)
-    notes.extend(case.notes)
-    buses = sorted(range(len(agent)), key=agent.__getitem__)
-    pulls = {
-        (agent[i], agent[j]): (strength, shift)
-        for i, row in enumerate(case.pulls)
-        for j, strength, shift in row
-    }
-    power, angles = ([column[bus] for bus in buses] for column in (case.power, case.angles))
-    return _Physical(lines, source, within_limit(power, "power"), angles, pulls)
-
-
-def _by_line(
-    keys: GeneratorKeys, key: str, physical: _Physical, network: Network, seed: int
-) -> list[list[float]]:
-    """For each line (a, b): the value at a, and that at b."""
-    value, lines, is_gain = getattr(keys, key), physical.lines, key == "line_gain"
-    if value is None and (pulls := physical.pulls) is not None:
-        ends = (((a, b), (b, a)) for a, b in lines)
-        return [
-            within_limit([pulls.get(end, (0.0, 0.0))[not is_gain] for end in pair], key)
-            for pair in ends
-        ]
-    if value is None:
-        value = _PAPER_GAIN if is_gain else _LOSS_ANGLE
-    if isinstance(value, Draw):
-        draws = random.Random(f"{seed}/{key}")
-        pairs = ([draws.uniform(*value.uniform) for _ in "ab"] for _ in lines)
-        return [[a, a if is_gain else b] for a, b in pairs]
-    if isinstance(value, FromFile):
-        try:
-            if physical.source is None:
-                raise InputError('an `attribute` needs `physical` to be a file, or its "links"')
-            kind: attributes.Kind = "number" if is_gain else "angle"
-            column = attributes.edge_values(
-                physical.source, value.attribute, kind, value.unit, value.default
-            )
-        except InputError as error:
-            raise InputError(f"oscillators.{key}: {error}") from None
-        value = within_limit(column, key)
-    items, agents = value if isinstance(value, list) else [value] * len(lines), len(network)
-    rows = [item if isinstance(item, list) else [item, item] for item in items]
-    if len(rows) == len(lines) and all(len(row) == 2 for row in rows):
-        return rows
-    if len(items) == agents and all(isinstance(r, list) and len(r) == agents for r in items):
-        return [[rows[a][b], rows[b][a]] for a, b in lines]
-    raise InputError(
-        f"oscillators.{key}: give a number or a pair [at a, at b] for each of the {len(lines):,} "
-        f"lines, or a matrix of {agents:,} by {agents:,}. The list has {len(items):,} items"
-    )
 
 
 def _case_defaults(
@@ -297,8 +261,7 @@ def _case_defaults(
     damping = [strength / _CASE_RELAXATION for strength in strengths]
     if kind == "swing":
         damping = [_CASE_DECAY * mass for mass in inertia]
-    steady = {"modulation": 0.0, "disturbance": 0.0, "omega": 0.0}
-    return {"power": power, "damping": damping, "inertia": inertia, **steady}
+    return {"power": power, "damping": damping, "inertia": inertia, **_STEADY}
 
 
 def own_rate(plant: Mapping[str, Any]) -> float:

@@ -13,7 +13,7 @@ from agents.plant import OMEGA_VARIABLES
 from phasetree.errors import InputError
 from phasetree.formats.grids import grid
 from phasetree.scenario.functions import FromPython, PythonFunction, is_function
-from phasetree.scenario.generators import GeneratorKeys, Phase, resolve_generators
+from phasetree.scenario.generators import GeneratorKeys, resolve_generators, resolve_machines
 from phasetree.scenario.network import Network
 from phasetree.scenario.per_agent import (
     LARGEST,
@@ -25,6 +25,8 @@ from phasetree.scenario.per_agent import (
     form_of,
     within_limit,
 )
+from phasetree.scenario.power_grid import PowerGrid
+from phasetree.scenario.power_lines import Phase
 from phasetree.scenario.section import Section, by_form
 from phasetree.scenario.values import Angle, Speed, read_speed
 
@@ -68,8 +70,9 @@ class SensorSection(Section):
 class OscillatorsSection(GeneratorKeys):
     HEADING = "under [oscillators]"
 
-    model: Literal["constant", "grid", "swing"] = "constant"
-    """"grid" and "swing" are the paper's first- and second-order generators."""
+    model: Literal["constant", "grid", "swing", "droop"] = "constant"
+    """"grid" and "swing" are the paper's first- and second-order generators, and "droop" is an
+    inverter. With [grid] it is "swing"."""
     omega: (
         Annotated[
             Annotated[Omega, Tag("<one>")]
@@ -93,16 +96,28 @@ class OscillatorsSection(GeneratorKeys):
         by_form(_phase_form),
     ] = "spread"
     """Phase at the start: "spread" evenly round the circle, "random", the angles of a power-grid
-    "case", one number, a list, a draw, or a file's attribute."""
+    "case", one number, a list, a draw, or a file's attribute. Unless given, inverters start at 0
+    and the machines of [grid] at their case's angles."""
     sensor: SensorSection | None = None
     """If given, agents read their angle only modulo 2π."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _inverters_start_together(cls, data: Any) -> Any:
+        if isinstance(data, dict) and data.get("model") == "droop":
+            return {"phase": 0.0} | data
+        return data
+
     @model_validator(mode="after")
     def _keys_fit(self) -> Self:
+        if self.droop is not None and self.model != "droop":
+            raise ValueError('`droop` goes with model = "droop"')
+        if self.damping is not None and self.model == "droop":
+            raise ValueError("an inverter's damping is 1/droop: give `droop`")
         if self.model == "constant":
             for key in GeneratorKeys.model_fields:
                 if getattr(self, key) is not None:
-                    raise ValueError(f'`{key}` goes with model = "grid" or "swing"')
+                    raise ValueError(f'`{key}` goes with model = "grid" or "swing", or "droop"')
         elif isinstance(self.omega, str | PythonFunction):
             raise ValueError(
                 f'an `omega` that varies is a plant of its own: leave out model = "{self.model}"'
@@ -119,24 +134,44 @@ class Oscillators:
     plants: Sequence[Spec | None]  # specs for agents.plant, all of one kind; None: ω is constant
     sensors: Sequence[Spec | None]
     physical: bool = False  # whether the plants need a physical layer
+    grid: PowerGrid | None = None  # where the plants are generators
+
+    @property
+    def nominal(self) -> float:
+        """The frequency at which generators turn at rest, in rad/s. 0 in the rotating frame."""
+        return self.grid.nominal if self.grid else 0.0
+
+    @property
+    def case_angles(self) -> list[float] | None:
+        """Those of a case's power flow, or of its machines' rotors."""
+        return self.grid.case_angles if self.grid else None
 
 
 def resolve_oscillators(
-    section: OscillatorsSection, network: Network, seed: int, delta: float, notes: list[str]
+    section: OscillatorsSection,
+    network: Network,
+    seed: int,
+    delta: float,
+    notes: list[str],
+    machines: PowerGrid | None = None,
 ) -> tuple[Oscillators, OscillatorsSection]:
     given, agents = section.omega, len(network)
     explicit: dict[str, Any] = {}
     generators = None
     if section.model != "constant" and not isinstance(given, str | PythonFunction):
-        generators = resolve_generators(section, section.model, given, network, seed, notes)
+        if machines is None:
+            generators = resolve_generators(section, section.model, given, network, seed, notes)
+        else:
+            generators = resolve_machines(section, given, machines, network, seed, notes)
         explicit = {"omega": None, "inertia": None} | generators.explicit
-    phase = _phases(section, network, seed, generators.case_angles if generators else None)
+    power_grid = generators.grid if generators else None
+    phase = _phases(section, network, seed, power_grid.case_angles if power_grid else None)
     explicit["phase"] = phase = [wrap(theta, delta)[0] for theta in phase]
 
     plants: Sequence[Spec | None] = [None] * agents
-    if generators:
-        plants = generators.plants
-        omega = [plant["power"] / plant["damping"] for plant in generators.plants]
+    if power_grid:
+        plants = power_grid.plants
+        omega = [power_grid.nominal + _own_speed(plant) for plant in power_grid.plants]
     elif isinstance(given, PythonFunction):
         plants = [given.spec("oscillators.omega", notes) | {"delta": delta}] * agents
         omega = [0.0] * agents
@@ -156,7 +191,15 @@ def resolve_oscillators(
     if section.sensor is not None:
         sensors, explicit["sensor"] = _sensors(section.sensor, network, seed)
     physical = generators is not None or isinstance(given, PythonFunction)
-    return Oscillators(omega, phase, plants, sensors, physical), section.model_copy(update=explicit)
+    oscillators = Oscillators(omega, phase, plants, sensors, physical, power_grid)
+    return oscillators, section.model_copy(update=explicit)
+
+
+def _own_speed(plant: Spec) -> float:
+    """Where damping alone would hold it. A machine's lines take all its power, so it has none."""
+    if "reduced" in plant or not plant["damping"]:
+        return float(plant["omega"])
+    return float((plant["power"] - plant["load"]) / plant["damping"])
 
 
 def _phases(

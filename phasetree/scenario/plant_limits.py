@@ -11,9 +11,10 @@ _LOOKS = 20_000
 
 
 def omega_range(resolved: Resolved) -> tuple[float, float] | None:
-    """The paper's [ω_m, ω_M], which holds every ω in every state; None for a Python function.
+    """The paper's [ω_m, ω_M], which holds every ω in every state; None if there is none to give.
 
-    For generators it is a proved bound. For an expression it is the range of many samples.
+    For damped generators with no load step or trip it is a proved bound. For an expression it is
+    the range of many samples.
     """
     oscillators = resolved.oscillators
     plants = [plant for plant in oscillators.plants if plant is not None]
@@ -23,15 +24,19 @@ def omega_range(resolved: Resolved) -> tuple[float, float] | None:
         return None
     if plants[0]["kind"] == "expression":
         return _sampled_range(Expression(plants[0]["omega"], OMEGA_VARIABLES), resolved)
+    if not all(plant["damping"] for plant in plants):
+        return None
     ends = []
     for plant in plants:
         start_s, end_s = plant["disturbance_window_s"]
         disturbed = start_s < min(end_s, resolved.scenario.duration)
         swing = abs(plant["power"] * plant["modulation"]) + disturbed * abs(plant["disturbance"])
         swing += sum(abs(gain) for _, gain, _ in plant["lines"])
-        ends += [(plant["power"] + side * swing) / plant["damping"] for side in (-1, 1)]
+        ends += [
+            (plant["power"] - plant["load"] + side * swing) / plant["damping"] for side in (-1, 1)
+        ]
         ends += [plant["omega"]] if plant["kind"] == "swing" else []
-    return min(ends), max(ends)
+    return oscillators.nominal + min(ends), oscillators.nominal + max(ends)
 
 
 def _sampled_range(omega: Expression, resolved: Resolved) -> tuple[float, float] | None:

@@ -85,6 +85,11 @@ class ClassicalGrid:
             found[k] = self._factors.solve(unit, "T" if rows else "N")
         return found
 
+    @staticmethod
+    def packed(rows: Phasors) -> list[list[list[float]]]:
+        """Each row as its real parts and its imaginary parts."""
+        return [[row.real.tolist(), row.imag.tolist()] for row in rows]
+
     @cached_property
     def between_terminals(self) -> Phasors:
         """Z at the machines' buses."""

@@ -50,7 +50,7 @@ class Plants(NamedTuple):
     """Every oscillator's plant. Only generators have more than ``omega``."""
 
     kind: int
-    omega: Floats  # the constant ω, or where a callback leaves its answer
+    omega: Floats  # the constant ω, a generator's nominal one, or where a callback leaves its answer
     own: NDArray[Any]  # a GENERATOR for each
     first_line: Integers  # generator i has the lines from first_line[i] up to first_line[i + 1]
     lines: NDArray[Any]
@@ -62,7 +62,7 @@ GENERATOR = np.dtype(
         (name, np.float64)
         for name in (
             *("power", "damping", "inertia", "modulation", "chi", "phi"),
-            *("disturbance", "disturbance_rate", "sin", "cos"),
+            *("disturbance", "disturbance_rate", "load", "sin", "cos"),
         )
     ]
 )

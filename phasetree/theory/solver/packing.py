@@ -123,6 +123,7 @@ def pack_plants(plants: Floats | Sequence[Spec]) -> Plants:
     ]
     return packed._replace(
         kind=arrays.GRID if kind == "grid" else arrays.SWING,
+        omega=np.array([spec.get("nominal", 0.0) for spec in plants], np.float64),
         own=own,
         first_line=np.cumsum([0, *(len(spec["lines"]) for spec in plants)], dtype=np.int64),
         lines=np.array(lines, arrays.LINE),

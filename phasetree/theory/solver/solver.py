@@ -70,6 +70,10 @@ class Solver:
         """The largest error estimate of one step so far, in rad."""
         return float(self._control["worst_error"])
 
+    def change_generators(self, specs: Sequence[Mapping[str, Any]]) -> None:
+        """Go on with other loads and lines, from the time that has been reached."""
+        self._plants = packing.pack_plants(specs)
+
     def advance(self, times: ArrayLike) -> Iterator[Block]:
         """Solve on to each of the rising ``times``. A sample shows the state after its jumps.
 

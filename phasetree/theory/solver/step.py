@@ -106,6 +106,7 @@ def _plant_rates(
     for i in range(count):
         own = plants.own[i]
         power = own.power * (1 + own.modulation * math.sin(own.chi * t + own.phi))
+        power -= own.load
         if disturbed:
             power += own.disturbance * math.sin(own.disturbance_rate * own.chi * t + own.phi)
         by_sin = by_cos = 0.0
@@ -116,10 +117,11 @@ def _plant_rates(
             by_cos += line.across * far.cos - line.along * far.sin
         power -= own.sin * by_sin + own.cos * by_cos
         if plants.kind == SWING:
-            nodes.omega[i] = nodes.state[i] + nodes.state_moved[i]
-            nodes.state_rate[i] = (power - own.damping * nodes.omega[i]) / own.inertia
+            slip = nodes.state[i] + nodes.state_moved[i]
+            nodes.omega[i] = plants.omega[i] + slip
+            nodes.state_rate[i] = (power - own.damping * slip) / own.inertia
         else:
-            nodes.omega[i] = power / own.damping
+            nodes.omega[i] = plants.omega[i] + power / own.damping
 
 
 @kernel
