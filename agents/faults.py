@@ -11,6 +11,7 @@ from agents.timebase import NEVER_NS
 # Whoever starts the agents delivers these. Each agent applies the others to itself.
 PROCESS_KINDS = frozenset({"kill", "pause", "join"})
 LINK_KINDS = frozenset({"cut", "degrade", "partition"})
+POWER_KINDS = frozenset({"load", "trip"})
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,6 +21,7 @@ class Fault:
     cut, degrade, partition   fields of `Impairment`, for each (sender, receiver) in `directions`
     phase, frequency          step
     clock                     offset_ns, drift
+    load, trip                what agents.power_lines applies, and a load's step
     switch                    places: [owned, owners, parent] for each agent
     """
 

@@ -2,9 +2,11 @@
 
 from agents.law import Law
 from agents.laws.compensated.law import Compensated
+from agents.laws.dapi import Dapi
 from agents.laws.hybrid import Hybrid
 
 SHIPPED: dict[str, type[Law]] = {
     "hybrid": Hybrid,
     "compensated": Compensated,
+    "dapi": Dapi,
 }

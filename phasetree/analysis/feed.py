@@ -69,7 +69,8 @@ class Feed:
                 self.tables[number].model_dump(exclude_none=True) if number in self.tables else {}
             )
             self.tables[number] = table = FaultSection(**known | frame[3])
-            self.faults[number] = resolve_fault(table, number, self.resolved.network, [])
+            network, grid = self.resolved.network, self.resolved.oscillators.grid
+            self.faults[number] = resolve_fault(table, number, network, [], grid=grid)
             self.connectivity.add(self.faults[number])
 
     def _spread(self, rows: Block, block: Block) -> Floats:

@@ -42,6 +42,8 @@ def command(
       phasetree inject DIR phase 3 step=90deg                 (also frequency)
       phasetree inject DIR clock 3 offset=2ms drift=50ppm
       phasetree inject DIR switch 0 1  0 2  2 3               (the tree's edges)
+      phasetree inject DIR load 7 step=50MW                   (at an agent or a bus)
+      phasetree inject DIR trip 8 9 circuit=1 --for 0.1s      (a power line)
       phasetree inject DIR lift 2                             (or: lift all)
       phasetree inject DIR list
     """
@@ -112,12 +114,13 @@ def _keys(kind: str, words: list[str], at: str | None, lasting: str | None) -> d
 def _subject(kind: str, names: list[str]) -> dict[str, Any]:
     """The key that the agents named stand for."""
     from phasetree.errors import InputError
-    from phasetree.scenario.faults import KINDS
+    from phasetree.scenario.faults import EVERY_KIND
     from phasetree.scenario.section import suggest
     from phasetree.scenario.values import shown
 
-    if kind not in KINDS:
-        hint = suggest(kind, [*KINDS, "lift", "list"]) or f"The kinds are: {', '.join(KINDS)}."
+    if kind not in EVERY_KIND:
+        hint = suggest(kind, [*EVERY_KIND, "lift", "list"])
+        hint = hint or f"The kinds are: {', '.join(EVERY_KIND)}."
         raise InputError(f"there is no fault {shown(kind)}. {hint}")
     if not names:
         return {}
@@ -127,6 +130,10 @@ def _subject(kind: str, names: list[str]) -> dict[str, Any]:
         return {"tree": list(zip(names[::2], names[1::2], strict=True))}
     if kind in ("cut", "degrade") and len(names) == 2:
         return {"link": names}
+    if kind == "trip":
+        if len(names) != 2:
+            raise InputError(f"trip takes the two ends of a power line, not {shown(names)}")
+        return {"line": names}
     if kind in ("switch", "cut", "degrade"):
         raise InputError(f"{kind} takes the two agents of a link, not {shown(names)}")
     if len(names) > 1:

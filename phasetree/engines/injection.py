@@ -17,6 +17,7 @@ from coordinator.log import printable
 from phasetree.errors import InputError, RunError
 from phasetree.recording.reader import Recording
 from phasetree.scenario.faults import INSTANT_KINDS, FaultSection, resolve_fault
+from phasetree.scenario.power_faults import refuse_new_islands
 from phasetree.scenario.section import input_error
 
 Folder = str | PathLike[str]
@@ -42,12 +43,16 @@ def inject(folder: Folder, /, kind: str, **keys: Any) -> FaultStatus:
     `at` and `until` count from now. Raises InputError for a bad fault, or if no run is going on.
     """
     path = Path(folder)
-    network = Recording(path).resolved.network
+    resolved = Recording(path).resolved
+    network, grid = resolved.network, resolved.oscillators.grid
     try:
         section = FaultSection.model_validate({"kind": kind, **keys})
     except ValidationError as error:
         raise input_error(error) from None
-    fault = resolve_fault(section, 0, network, [], key=section.kind)
+    fault = resolve_fault(section, 0, network, [], key=section.kind, grid=grid)
+    if grid and fault.kind == "trip":
+        now_ns = _ask(path, {"op": "status"})["now_ns"] or 0
+        refuse_new_islands(grid, network, resolved.faults, fault, now_ns + _notice_ns(resolved.scenario.slowdown))
     table = section.model_dump(exclude_none=True)
     answer = _ask(path, {"op": "inject", "fault": asdict(fault), "table": table})
     state: State = "to come" if section.at else "over" if kind in INSTANT_KINDS else "in force"
@@ -76,11 +81,15 @@ def faults(folder: Folder) -> list[FaultStatus]:
     now = -1.0
     if status["now_ns"] is not None:
         # A request takes effect after a moment's notice. What was just asked for counts already.
-        now = (status["now_ns"] + NOTICE_NS / scenario.slowdown) / 1e9
+        now = (status["now_ns"] + _notice_ns(scenario.slowdown)) / 1e9
     return [
         FaultStatus(number, f.kind, f.describe(), f.at, f.until, _state(f, now))
         for number, f in enumerate(scenario.fault, 1)
     ]
+
+
+def _notice_ns(slowdown: float) -> int:
+    return int(NOTICE_NS / slowdown)
 
 
 def _state(fault: FaultSection, now: float) -> State:

@@ -6,14 +6,17 @@ loads only when a file needs it.
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from phasetree.errors import InputError
 from phasetree.formats.latency.trace import Trace
 from phasetree.formats.network import NetworkFile
 from phasetree.formats.text import naming, read_bytes
 
-__all__ = ["NetworkFile", "Trace", "read_network", "read_trace"]
+if TYPE_CHECKING:
+    from phasetree.formats.grids.classical import ClassicalGrid
+
+__all__ = ["NetworkFile", "Trace", "read_machines", "read_network", "read_trace"]
 
 
 def read_network(
@@ -45,6 +48,29 @@ def read_network(
             table = detect.table_in(read_bytes(nodes), encoding, None, network.notes)
             node_table.add_to(network, table)
     return network
+
+
+def read_machines(
+    case: Path, dynamics: Path, notes: list[str], warnings: list[str]
+) -> tuple["ClassicalGrid", float | None]:
+    """The classical machines of a case, and its frequency in Hz if it gives one."""
+    from phasetree.formats import detect
+    from phasetree.formats.grids import case_tables, classical
+    from phasetree.formats.grids.dynamics import match
+
+    network = read_network(case)
+    with naming(case):
+        if network.case is None:
+            raise InputError(f"this is no PSS/E or MATPOWER case: it reads as {network.format}")
+        system = case_tables.system_of(network.case)
+    # How the buses would serve as agents is beside the point here.
+    notes += [note for note in network.notes if not note.startswith(("Merged", "Several nodes"))]
+    with naming(dynamics):
+        machines = detect.dynamics_in(read_bytes(dynamics), notes)
+        constants = match(system, machines)
+    notes += machines.notes
+    with naming(case):
+        return classical.build(system, constants, notes, warnings), system.frequency_hz
 
 
 def read_trace(

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from phasetree.errors import InputError
 from phasetree.formats.latency import delay_table, ping
@@ -13,6 +13,9 @@ from phasetree.formats.networks import edge_columns, edge_list, matrix, node_tab
 from phasetree.formats.tables import cells
 from phasetree.formats.tables.cells import Table
 from phasetree.formats.text import decode
+
+if TYPE_CHECKING:
+    from phasetree.formats.grids.dynamics import Dynamics
 
 ZIP = b"PK\x03\x04"
 _NPY = b"\x93NUMPY"
@@ -31,6 +34,12 @@ _SIGNS = {
     "json": re.compile(r'\A\s*+(?:\{\s*+["}]|\[\s*+[\[{])'),
     "gml": re.compile(r"^[ \t]*+graph\s*+\[", re.MULTILINE | re.IGNORECASE),
     "m": re.compile(r"^[ \t]*+(?:function\b[^\n=]*+=|mpc\.\w++[ \t]*+=)", re.MULTILINE),
+    # Three lines of heading, of which the first is numbers, and then a bus or a solver's setting.
+    "raw": re.compile(
+        r"\A\s*+(?:@!IC|[01][ \t,]++[\d.]++[^\n]*+\n[^\n]*+\n[^\n]*+\n\s*+"
+        r"(?:@!|GENERAL\b|0[ \t]*+/|\d++[ \t,]++'[^'\n]*+'[ \t,]++[\d.]++[ \t,]++[1-4][ \t,]))"
+    ),
+    "dyr": re.compile(r"^[ \t]*+\d++[ \t,]++['\"‘“]?GEN(?:CLS|RO[UE]|SA[LE]|TRA|TPJ)", re.M | re.I),
     "other": re.compile(
         r"^[ \t]*+(?:\*vertices\b|(?:strict )?(?:di)?graph\b[^\n{]*+\{)",
         re.MULTILINE | re.IGNORECASE,
@@ -89,6 +98,15 @@ def network_in(data: bytes, suffix: str = "", options: Options | None = None) ->
             from phasetree.formats.grids import matpower
 
             return matpower.parse(text, notes)
+        case "raw" if suffix != "raw" or re.search(r"['/]", head):
+            from phasetree.formats.grids import psse_raw
+
+            return psse_raw.parse(text, notes)
+        case "dyr":
+            raise InputError(
+                "this is a PSS/E .dyr, which has machines and no network. Under [grid], give it "
+                "as `dynamics`, with its .raw as `file`"
+            )
         case "other":
             raise InputError("Pajek and Graphviz files are not read: convert it to GraphML")
         case "xlsx" | "npy":
@@ -96,6 +114,27 @@ def network_in(data: bytes, suffix: str = "", options: Options | None = None) ->
     if text.startswith("%%MatrixMarket"):
         return edge_list.from_matrix_market(cells.split(text, notes), notes)
     return _from_table(cells.split(text, notes), options, notes)
+
+
+def is_dyr(data: bytes) -> bool:
+    """Whether a file of unknown purpose holds PSS/E's machine models."""
+    try:
+        return bool(_SIGNS["dyr"].search(text_in(data, None, [])))
+    except InputError:
+        return False
+
+
+def dynamics_in(data: bytes, notes: list[str]) -> "Dynamics":
+    """The machines of a .dyr file, or of a table."""
+    from phasetree.formats.grids import dynamics
+
+    if not data.startswith(ZIP):
+        text = text_in(data, None, [])
+        if _SIGNS["raw"].search(text) or _SIGNS["m"].search(text):
+            raise InputError("this is a power-flow case, and `dynamics` needs its machines' data")
+        if _SIGNS["dyr"].search(text) or re.search(r"(?m)^[ \t]*+\d++[ \t,]++'\w++ *+'", text):
+            return dynamics.parse_dyr(text)
+    return dynamics.parse_table(table_in(data, None, None, notes))
 
 
 def text_in(data: bytes, encoding: str | None, notes: list[str]) -> str:

@@ -1,16 +1,19 @@
 """[[fault]]: what goes wrong, to whom, and when."""
 
+import re
 from typing import Any, Literal, Self, get_args
 
 from pydantic import Field, StrictBool, model_validator
 
-from agents.faults import Fault
+from agents.faults import POWER_KINDS, Fault
 from agents.message import NOBODY
 from agents.timebase import NEVER_NS, to_ns
 from phasetree.errors import InputError
+from phasetree.scenario import power_faults
 from phasetree.scenario.forest import Forest, places
 from phasetree.scenario.links import Impairments
 from phasetree.scenario.network import Network
+from phasetree.scenario.power_grid import PowerGrid
 from phasetree.scenario.shapes import Edge
 from phasetree.scenario.values import (
     Name,
@@ -20,13 +23,16 @@ from phasetree.scenario.values import (
     SignedSeconds,
     SignedShare,
     read_angle,
+    read_number,
     read_speed,
 )
 
 Kind = Literal["cut", "degrade", "partition", "kill", "pause", "join", "clock", "phase",
-               "frequency", "switch"]  # fmt: skip
+               "frequency", "switch", "load", "trip"]  # fmt: skip
 
-KINDS: tuple[str, ...] = get_args(Kind)
+EVERY_KIND: tuple[str, ...] = get_args(Kind)
+# Those that need no generators.
+KINDS = tuple(kind for kind in EVERY_KIND if kind not in POWER_KINDS)
 # These happen once, and have no end.
 INSTANT_KINDS = frozenset({"join", "phase"})
 
@@ -42,7 +48,11 @@ _KEYS: dict[str, tuple[set[str], set[str], set[str]]] = {
     "phase": ({"agent", "step"}, set(), set()),
     "frequency": ({"agent", "step"}, set(), {"until"}),
     "switch": ({"tree"}, set(), {"until"}),
+    "load": ({"step"}, {"agent", "bus"}, {"unit", "until"}),
+    "trip": ({"line"}, set(), {"circuit", "until"}),
 }
+_POWER = re.compile(r"(.{1,100}?)\s*(MW|Mw|mw|[kK][wW]|G[wW]|W|pu)\s*")
+_MEGAWATTS = {"w": 1e-6, "kw": 1e-3, "mw": 1.0, "gw": 1e3}
 
 
 class FaultSection(Impairments):
@@ -61,7 +71,15 @@ class FaultSection(Impairments):
     agents: list[Name] | None = Field(None, min_length=1)
     """One side of a partition."""
     step: Number | None = Field(None, ge=-1e9, le=1e9)
-    """What is added to the phase (rad) or the frequency (rad/s)."""
+    """What is added to the phase (rad), the frequency (rad/s) or the load (per unit, or "50MW")."""
+    unit: Literal["MW"] | None = None
+    """Of a load's step, where it is not per unit."""
+    bus: Name | None = None
+    """For load: a bus of the grid, in place of an agent."""
+    line: Pair | None = None
+    """For trip: the two buses, or agents, that the power line joins."""
+    circuit: Name | None = None
+    """For trip: which of several lines between them."""
     offset: SignedSeconds | None = None
     """How far the agent's clock is ahead."""
     drift: SignedShare | None = Field(None, ge=-0.5, le=0.5)
@@ -75,6 +93,8 @@ class FaultSection(Impairments):
         if isinstance(data, dict) and isinstance(data.get("step"), str):
             read = read_speed if data.get("kind") == "frequency" else read_angle
             try:
+                if data.get("kind") == "load":
+                    return data | _power(data["step"])
                 return data | {"step": read(data["step"])}
             except ValueError as error:
                 raise ValueError(f"step: {error}") from None
@@ -90,6 +110,8 @@ class FaultSection(Impairments):
             raise ValueError(f"a {self.kind} fault takes no `{surplus[0]}`")
         if one_of and not one_of & given:
             raise ValueError(f"a {self.kind} fault needs one of: {', '.join(sorted(one_of))}")
+        if self.agent is not None and self.bus is not None:
+            raise ValueError("give `agent` or `bus`, not both")
         if self.kind == "degrade" and self.one_way and self.link is None:
             raise ValueError("`one_way` needs a `link`")
         if self.until is not None and self.until <= self.at:
@@ -107,12 +129,16 @@ class FaultSection(Impairments):
             words.append("all links")
         if self.agent is not None:
             words.append(self.agent)
+        if self.bus is not None:
+            words.append(f"bus {self.bus}")
+        if self.line is not None:
+            words.append(" – ".join(self.line))
         if self.agents is not None:
             more = f" and {len(self.agents) - 6} more" if len(self.agents) > 6 else ""
             words.append(", ".join(self.agents[:6]) + more)
         if self.agents is not None and self.one_way:
             words.append("(one way)")
-        keys = (*Impairments.model_fields, "step", "offset", "drift")
+        keys = (*Impairments.model_fields, "step", "offset", "drift", "circuit")
         details = [self._detail(key) for key in keys if getattr(self, key) is not None]
         return " ".join(words) + (f" ({', '.join(details)})" if details else "")
 
@@ -122,6 +148,10 @@ class FaultSection(Impairments):
             return f"{key} {value * 1e3:g} ms" if abs(value) < 1 else f"{key} {value:g} s"
         if key in ("loss", "correlation", "duplicate", "reorder", "corrupt"):
             return f"{key} {value * 100:g}%"
+        if key == "circuit":
+            return f"circuit {value}"
+        if key == "step" and self.kind == "load":
+            return f"step {value:+.6g} {self.unit or 'per unit'}"
         if key == "step":
             return f"step {value:.4g} rad" + "/s" * (self.kind == "frequency")
         if key == "drift":
@@ -133,19 +163,35 @@ class FaultSection(Impairments):
         return key if key == "gemodel" else f"{key} {value:g}"
 
 
+def _power(text: str) -> dict[str, Any]:
+    written, unit = found.groups() if (found := _POWER.fullmatch(text)) else (text, "pu")
+    try:
+        value = read_number(written)
+    except ValueError:
+        raise ValueError('must be a power: per unit, or text such as "50MW" or "20kW"') from None
+    if unit == "pu":
+        return {"step": value, "unit": None}
+    return {"step": value * _MEGAWATTS[unit.lower()], "unit": "MW"}
+
+
 def resolve_fault(
-    section: FaultSection, number: int, network: Network, notes: list[str], key: str = ""
+    section: FaultSection, number: int, network: Network, notes: list[str], key: str = "", *, grid: PowerGrid | None,
 ) -> Fault:
     """`number` counts from 0. Messages name the fault by `key`, or by its number from 1."""
     key = key or f"fault {number + 1} ({section.kind})"
     change: dict[str, Any] = {}
+    agent = NOBODY
+    if section.kind in POWER_KINDS:
+        agent, change = _power_change(section, network, grid, key)
+    elif section.agent is not None:
+        agent = network.agent(section.agent, key)
     if section.kind in ("cut", "partition"):
         change = {"cut": True}
     elif section.kind == "degrade":
         change = section.change()
     elif section.kind == "clock":
         change = {"offset_ns": to_ns(section.offset or 0), "drift": section.drift or 0.0}
-    elif section.step is not None:
+    elif section.kind in ("phase", "frequency"):
         change = {"step": section.step}
     elif section.tree is not None:
         if network.mode != "fixed":
@@ -158,10 +204,24 @@ def resolve_fault(
         section.kind,
         to_ns(section.at),
         NEVER_NS if section.until is None else to_ns(section.until),
-        NOBODY if section.agent is None else network.agent(section.agent, key),
+        agent,
         _directions(section, network, key),
         change,
     )
+
+
+def _power_change(
+    section: FaultSection, network: Network, grid: PowerGrid | None, key: str
+) -> tuple[int, dict[str, Any]]:
+    if grid is None:
+        raise InputError(
+            f'{key}: this needs generators: give [grid], or set oscillators.model to "droop", '
+            '"grid" or "swing"'
+        )
+    if section.line is not None:
+        return NOBODY, power_faults.trip(grid, network, section.line, section.circuit, key)
+    place, in_mw = section.bus or section.agent or "", section.unit == "MW"
+    return power_faults.load_step(grid, network, place, section.step or 0.0, in_mw, key)
 
 
 def _directions(section: FaultSection, network: Network, key: str) -> list[Edge]:

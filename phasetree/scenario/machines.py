@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from phasetree.scenario.power_faults import in_force
 from phasetree.scenario.resolved import Resolved
 from phasetree.theory.linearized import Machines
 from phasetree.theory.statics import Floats
@@ -9,9 +10,9 @@ from phasetree.theory.statics import Floats
 
 def machines_of(resolved: Resolved, time_ns: int | None = None) -> Machines | None:
     """As they are at that time; with none, at their nominal power. None for other plants."""
-    plants = [plant for plant in resolved.oscillators.plants if plant and "lines" in plant]
-    if not plants:
+    if (grid := resolved.oscillators.grid) is None:
         return None
+    plants = grid.plants_under([] if time_ns is None else in_force(resolved.faults, time_ns))
     inertia, damping, power, load, modulation, chi, phi = (
         np.asarray([plant.get(key, 0.0) for plant in plants], float)
         for key in ("inertia", "damping", "power", "load", "modulation", "chi", "phi")
@@ -19,7 +20,6 @@ def machines_of(resolved: Resolved, time_ns: int | None = None) -> Machines | No
     if time_ns is not None:
         power = power * (1.0 + modulation * np.sin(chi * time_ns / 1e9 + phi))
         power += damping * steps_at(resolved, "frequency", time_ns)
-        load += steps_at(resolved, "load", time_ns)
     lines = [(near, *line[:3]) for near, plant in enumerate(plants) for line in plant["lines"]]
     near, far, gain, shift = np.asarray(lines, float).reshape(-1, 4).T
     return Machines(

@@ -2,10 +2,10 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictBool, Tag, model_validator
 
@@ -16,13 +16,18 @@ from phasetree.formats import limits
 from phasetree.formats.network import Attributes, coordinates_in, labels_in
 from phasetree.scenario import shapes
 from phasetree.scenario.forest import Forest
+from phasetree.scenario.grid import electrical_links
 from phasetree.scenario.section import Section, by_form, suggest
 from phasetree.scenario.shapes import Edge, Shape
 from phasetree.scenario.values import Column, FilePath, Name, Number, Pair, Whole, shown
 from phasetree.strings import clean
 
+if TYPE_CHECKING:
+    from phasetree.formats.grids.classical import ClassicalGrid
+
 MAX_AGENTS = limits.NODES
 MAX_LINKS = limits.LINKS
+SOURCES = ("shape", "edges", "file", "nearest")
 FILE_KEYS = ("nodes", "layout", "header", "columns", "sheet", "encoding")
 
 TreeKey = Annotated[
@@ -45,6 +50,8 @@ class NetworkSection(Section):
     """The links, such as [[0, 1], [1, 2]]."""
     file: FilePath | None = None
     """A topology, a table or a power-grid case."""
+    nearest: Whole | None = Field(None, ge=0, le=MAX_AGENTS)
+    """With [grid]: link each machine to so many of its electrically nearest. 2 unless given."""
     nodes: FilePath | None = None
     """With `file`: a table with a row for each agent, for labels, coordinates and other values."""
     layout: Literal["edges", "matrix"] | None = None
@@ -93,11 +100,9 @@ class NetworkSection(Section):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        given = [key for key in ("shape", "edges", "file") if getattr(self, key) is not None]
+        given = [key for key in SOURCES if getattr(self, key) is not None]
         if len(given) != 1:
             raise ValueError(f"give one of `shape`, `edges` and `file`, not {given or 'none'}")
-        if self.shape and self.agents is None:
-            raise ValueError("a `shape` needs `agents`, the number of agents")
         if self.degree is not None and self.shape != "random":
             raise ValueError('`degree` goes with shape = "random"')
         for key in ("names", "labels", "coordinates"):
@@ -196,10 +201,10 @@ class Network:
 
 
 def resolve_network(
-    section: NetworkSection, seed: int, notes: list[str]
+    section: NetworkSection, seed: int, notes: list[str], grid: "ClassicalGrid | None" = None
 ) -> tuple[Network, NetworkSection]:
     """The network, and a section that gives the same one with no file and no draw."""
-    network = _graph(section, seed, notes)
+    network = _of_machines(section, grid, seed, notes) if grid else _graph(section, seed, notes)
     if section.agents is not None and section.agents != len(network):
         raise InputError(f"network.agents is {section.agents}, but the network has {len(network)}")
     if network.forest.parts > 1:
@@ -220,6 +225,43 @@ def resolve_network(
         start_tree=section.start_tree,
     )
     return network, explicit
+
+
+def _of_machines(
+    section: NetworkSection, grid: "ClassicalGrid", seed: int, notes: list[str]
+) -> Network:
+    """The agents are the machines, in the case's order, and [network] gives only their links."""
+    names = [machine.name for machine in grid.machines]
+    network = Network(names, [m.label for m in grid.machines], [None] * len(names), [])
+    if section.nearest is not None:
+        network.links = electrical_links(grid, section.nearest)
+        notes.append(
+            "The links were chosen by electrical distance: the shortest tree between the "
+            f"machines, and each one's {section.nearest} nearest. For others, give [network]."
+        )
+    elif section.shape is not None:
+        network.links = _graph(section.model_copy(update={"agents": len(names)}), seed, notes).links
+    else:
+        given = _graph(section, seed, notes)
+        agent = [network.agent(name, "network (of the machines in [grid])") for name in given.names]
+        distinct = {frozenset((agent[a], agent[b])): (agent[a], agent[b]) for a, b in given.links}
+        network.links = [link for ends, link in distinct.items() if len(ends) == 2]
+        for own, label, place in zip(agent, given.labels, given.coordinates, strict=True):
+            network.labels[own], network.coordinates[own] = label or network.labels[own], place
+        if given.source is not None and len(network.links) == len(given.links):
+            network.source = _in_agent_order(given.source, agent, network)
+    return network
+
+
+def _in_agent_order(
+    source: formats.NetworkFile, agent: list[int], network: Network
+) -> formats.NetworkFile:
+    found = source.node_attributes
+    columns = {name: {agent[i]: v for i, v in by.items()} for name, by in found.columns.items()}
+    return replace(
+        source, names=network.names, labels=network.labels, edges=network.links, case=None,
+        coordinates=network.coordinates, node_attributes=replace(found, columns=columns),
+    )  # fmt: skip
 
 
 def _graph(section: NetworkSection, seed: int, notes: list[str]) -> Network:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import replace
 
 from agents.config import AgentConfig, Neighbour, Place, Settings
-from agents.faults import Fault
+from agents.faults import POWER_KINDS, Fault
 from agents.message import NOBODY
 from coordinator.plan import Plan
 from phasetree.scenario.forest import places
@@ -73,7 +73,7 @@ def _faults_by_agent(resolved: Resolved) -> dict[int, list[Fault]]:
             faults[sender].append(replace(fault, directions=directions))
         if fault.agent != NOBODY:
             faults[fault.agent].append(fault)
-        elif fault.kind == "switch":
+        elif fault.kind == "switch" or fault.kind in POWER_KINDS:
             for index in range(len(resolved.network)):
                 faults[index].append(fault)
     return faults

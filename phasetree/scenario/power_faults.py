@@ -1,6 +1,7 @@
 """Load steps and line trips, as the changes that agents.power_lines applies."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from agents.faults import POWER_KINDS, Fault
@@ -107,6 +108,14 @@ def refuse_islands(
                 f"cuts off {counted(len(island), 'bus', 'buses')}, {listed(island)}. Islands are "
                 "not modelled. To lose a generator, kill its agent; to shed a load, step it down"
             )
+
+
+def refuse_new_islands(
+    grid: PowerGrid, network: Network, faults: Sequence[Fault], new: Fault, now_ns: int
+) -> None:
+    """For a trip that is injected, whose times count from now."""
+    timed = replace(new, at_ns=now_ns + new.at_ns, until_ns=now_ns + new.until_ns)
+    refuse_islands(grid, network, [*faults, timed], "trip")
 
 
 def _graph(grid: PowerGrid, network: Network) -> tuple[list[str], list[tuple[int, int, str]]]:

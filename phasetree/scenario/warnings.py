@@ -4,12 +4,13 @@ This is apart from resolving, so that opening a recording does not pay for it.
 """
 
 from phasetree.scenario import plant_limits
+from phasetree.scenario.grid_warnings import grid_warnings
 from phasetree.scenario.resolved import Resolved
 
 
 def warnings(resolved: Resolved, engine: str) -> list[str]:
     """Whole sentences."""
-    found = []
+    found = grid_warnings(resolved)
     unused_q = resolved.network.mode == "elected" and resolved.network.start is None
     if unused_q and engine != "ideal" and resolved.scenario.coupling.q != "nearest":
         found.append(

@@ -1,0 +1,52 @@
+"""Distributed averaging proportional-integral control: the secondary control of droop inverters.
+
+    u_i = −x_i        k·ẋ_i = (θ̇_i − nominal) − droop_i·Σ_j a_ij·(x_i − x_j)
+
+with the link weights a_ij = 2·gain/(droop_i + droop_j), so that the unit of power does not matter.
+The first term integrates the frequency's error away. The second makes all the x equal, so the load
+stays shared in proportion to 1/droop. No phase is sent, and the angles are left to the power flow.
+"""
+
+import math
+
+from agents.law import Law, Setup
+from agents.me import Me
+
+
+class Dapi(Law):
+    links = "all"
+    converges = False  # to one frequency, and not to one phase
+
+    def __init__(self, k: float = 0.5, gain: float = 5.0) -> None:
+        self.k, self.gain = k, gain
+        self.x = 0.0
+
+    @classmethod
+    def refusal(cls, setup: Setup) -> str | None:
+        if setup.model == "constant":
+            return 'it restores the frequency of generators: set oscillators.model = "droop"'
+        k, gain = setup.parameters["k"], setup.parameters["gain"]
+        if not all(type(value) in (int, float) for value in (k, gain)) or k <= 0 or gain < 0:
+            return "k must be a time above 0, and gain a number that is 0 or more"
+        return None
+
+    def start(self, me: Me) -> None:
+        self.nominal, self.damping = me.plant["nominal"], me.plant["damping"]  # 1/droop
+        self.phase, self.wraps = me.phase - self.nominal * me.dt, me.wraps
+
+    def tick(self, me: Me) -> float:
+        dt = me.dt
+        turned = me.phase - self.phase + math.tau * (me.wraps - self.wraps)
+        self.phase, self.wraps = me.phase, me.wraps
+        # The step is implicit in x, so neither a long pause nor many neighbours upset it.
+        total, weights = turned - (self.nominal + me.input) * dt, 1.0
+        for neighbour in me.neighbours:
+            if len(neighbour.message) == 2:
+                x, damping = neighbour.message
+                both = self.damping + damping
+                weight = self.gain * (2 * damping / both if damping > 0 else 1.0)
+                total += weight * x * dt
+                weights += weight
+        self.x = (self.k * self.x + total) / (self.k + weights * dt)
+        me.send((self.x, self.damping))
+        return -self.x

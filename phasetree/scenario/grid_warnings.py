@@ -1,0 +1,60 @@
+"""What may surprise the user of a real grid: a doubtful case, or a law that stops its power flow."""
+
+import math
+from collections.abc import Sequence
+
+from agents.laws import SHIPPED
+from phasetree.scenario.power_grid import PowerGrid
+from phasetree.scenario.resolved import Resolved
+
+_LEAST_SHIFT = 0.01  # of the power that the lines carry
+
+
+def grid_warnings(resolved: Resolved) -> list[str]:
+    """Whole sentences."""
+    if (grid := resolved.oscillators.grid) is None:
+        return []
+    found = list(grid.warnings)
+    if not forces_equal_angles(resolved):
+        return found
+    if grid.case_angles is not None:
+        at_rest, equal = _sent(grid, grid.case_angles), _sent(grid, [0.0] * len(grid.plants))
+        moved = [abs(a - b) for a, b in zip(at_rest, equal, strict=True)]
+        worst = max(range(len(moved)), key=moved.__getitem__)
+        if moved[worst] > _LEAST_SHIFT * max(map(abs, at_rest)):
+            found.append(
+                "The law pulls all angles together, and it is their differences that carry the "
+                f"power flow: at equal angles the power at {resolved.network.title(worst)} would "
+                f"be {moved[worst] * (grid.base_mva or 1):,.0f} MW from the case's. To hold the "
+                'case\'s own angles, set coupling.offsets = "case". For no control, set '
+                'coupling.sigma = "none".'
+            )
+    elif resolved.scenario.oscillators.model == "droop":
+        found.append(
+            "The law pulls all angles together, and it is their differences that carry the power "
+            "flow, so the inverters will not share load by their droops. For secondary control, "
+            'set coupling.law = "dapi". For droop alone, set coupling.sigma = "none".'
+        )
+    return found
+
+
+def is_uncontrolled(resolved: Resolved) -> bool:
+    """Whether the law gives no input at all."""
+    coupling = resolved.coupling
+    idle = coupling.kappa == 0 or coupling.sigma["kind"] == "none"
+    return idle and coupling.law.name in ("hybrid", "compensated", "mesh")
+
+
+def forces_equal_angles(resolved: Resolved) -> bool:
+    """Of the shipped laws. What a user's law aims at is not known."""
+    section = resolved.scenario.coupling
+    aims_at_phase = resolved.coupling.law.name in SHIPPED.keys() - {"dapi"}
+    return aims_at_phase and not is_uncontrolled(resolved) and not getattr(section, "offsets", None)
+
+
+def _sent(grid: PowerGrid, theta: Sequence[float]) -> list[float]:
+    return [
+        sum(gain * math.sin(plant["sign"] * (own - theta[far]) + shift)
+            for far, gain, shift in plant["lines"])
+        for plant, own in zip(grid.plants, theta, strict=True)
+    ]  # fmt: skip
