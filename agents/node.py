@@ -11,7 +11,7 @@ from typing import Any, Protocol
 from agents import wire
 from agents.agent import Agent
 from agents.config import AgentConfig, Neighbour, Place
-from agents.faults import LINK_KINDS, PROCESS_KINDS, Fault, Timeline
+from agents.faults import LINK_KINDS, POWER_KINDS, PROCESS_KINDS, Fault, Timeline
 from agents.link import LOST, Channel
 from agents.message import NOBODY, Message, Packet
 from agents.physical import PhysicalLayer
@@ -215,7 +215,7 @@ class Node:
     def _bring_into_force(self, changed: Fault) -> None:
         """Work out anew what the faults of this kind add up to. A later one overrides."""
         agent, index = self.agent, self.config.index
-        kinds = LINK_KINDS if changed.kind in LINK_KINDS else {changed.kind}
+        kinds = next((k for k in (LINK_KINDS, POWER_KINDS) if changed.kind in k), {changed.kind})
         faults = [fault for fault in self._in_force.values() if fault.kind in kinds]
         if changed.kind in LINK_KINDS:
             changes: dict[int, dict[str, Any]] = {
@@ -227,6 +227,8 @@ class Node:
                         changes[receiver].update(fault.change)
             for receiver, change in changes.items():
                 self.ports[receiver].impair(change)
+        elif changed.kind in POWER_KINDS and agent.plant is not None:
+            agent.plant.disturb(faults)
         elif changed.kind == "frequency":
             agent.omega_step = sum((fault.change["step"] for fault in faults), 0.0)
         elif changed.kind == "clock":

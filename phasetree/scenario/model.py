@@ -3,10 +3,10 @@
 import copy
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import tomli_w
-from pydantic import Field, ValidationError
+from pydantic import Field, ValidationError, model_validator
 
 from phasetree.errors import InputError
 from phasetree.output import drafting
@@ -14,10 +14,11 @@ from phasetree.scenario.coupling import CouplingSection
 from phasetree.scenario.deployment import ExternalSection, HostSection, MqttSection, ZmqSection
 from phasetree.scenario.expect import ExpectSection
 from phasetree.scenario.faults import FaultSection
+from phasetree.scenario.grid import GridSection
 from phasetree.scenario.ideal import IdealSection
 from phasetree.scenario.law import keys_outdated
 from phasetree.scenario.links import LinkSection, LinksSection
-from phasetree.scenario.network import FILE_KEYS, NetworkSection
+from phasetree.scenario.network import FILE_KEYS, SOURCES, NetworkSection
 from phasetree.scenario.oscillators import OscillatorsSection
 from phasetree.scenario.section import Section, input_error
 from phasetree.scenario.values import Angle, Number, PerSecond, Seconds, Whole, shown
@@ -25,9 +26,10 @@ from phasetree.scenario.values import Angle, Number, PerSecond, Seconds, Whole, 
 MAX_FAULTS = 100_000
 # Setting one source of the network drops the others, and the keys that go with them.
 _NETWORK_SOURCES = {
-    "shape": ("edges", "file", "names", "labels", "coordinates", *FILE_KEYS),
-    "edges": ("shape", "file", "degree", "agents", *FILE_KEYS),
-    "file": ("shape", "edges", "degree", "agents", "names", "labels", "coordinates"),
+    "shape": ("nearest", "edges", "file", "names", "labels", "coordinates", *FILE_KEYS),
+    "edges": ("nearest", "shape", "file", "degree", "agents", *FILE_KEYS),
+    "file": ("nearest", "shape", "edges", "degree", "agents", "names", "labels", "coordinates"),
+    "nearest": ("shape", "edges", "file", "degree", "names", "labels", "coordinates", *FILE_KEYS),
 }
 
 
@@ -58,6 +60,7 @@ class Scenario(Section):
     transport: Literal["zmq", "mqtt"] = "zmq"
     """Live engine: ZeroMQ between neighbours, or MQTT through a broker."""
     network: NetworkSection
+    grid: GridSection | None = None
     oscillators: OscillatorsSection = Field(default_factory=OscillatorsSection)
     coupling: CouplingSection = Field(default_factory=CouplingSection)
     links: LinksSection = Field(default_factory=LinksSection)
@@ -69,6 +72,29 @@ class Scenario(Section):
     mqtt: MqttSection | None = None
     host: list[HostSection] = Field(default_factory=list)
     external: list[ExternalSection] = Field(default_factory=list)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults_of_a_grid(cls, data: Any) -> Any:
+        if not isinstance(data, dict) or data.get("grid") is None:
+            return data
+        network, oscillators = data.get("network", {}), data.get("oscillators", {})
+        if isinstance(network, dict) and not network.keys() & {*SOURCES, "graph"}:
+            network = network | {"nearest": 2}
+        if isinstance(oscillators, dict):
+            oscillators = {"model": "swing", "phase": "case"} | oscillators
+        return data | {"network": network, "oscillators": oscillators}
+
+    @model_validator(mode="after")
+    def _sections_agree(self) -> Self:
+        if self.grid is not None:
+            if self.oscillators.model != "swing":
+                raise ValueError('oscillators.model: the machines of [grid] are "swing"')
+        elif self.network.nearest is not None:
+            raise ValueError("network: `nearest` goes with [grid]")
+        elif self.network.shape and self.network.agents is None:
+            raise ValueError("network: a `shape` needs `agents`, the number of agents")
+        return self
 
     def __init__(self, /, **keys: Any) -> None:
         try:
