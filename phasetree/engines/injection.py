@@ -52,7 +52,9 @@ def inject(folder: Folder, /, kind: str, **keys: Any) -> FaultStatus:
     fault = resolve_fault(section, 0, network, [], key=section.kind, grid=grid)
     if grid and fault.kind == "trip":
         now_ns = _ask(path, {"op": "status"})["now_ns"] or 0
-        refuse_new_islands(grid, network, resolved.faults, fault, now_ns + _notice_ns(resolved.scenario.slowdown))
+        refuse_new_islands(
+            grid, network, resolved.faults, fault, now_ns + _notice_ns(resolved.scenario.slowdown)
+        )
     table = section.model_dump(exclude_none=True)
     answer = _ask(path, {"op": "inject", "fault": asdict(fault), "table": table})
     state: State = "to come" if section.at else "over" if kind in INSTANT_KINDS else "in force"

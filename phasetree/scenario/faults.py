@@ -175,7 +175,13 @@ def _power(text: str) -> dict[str, Any]:
 
 
 def resolve_fault(
-    section: FaultSection, number: int, network: Network, notes: list[str], key: str = "", *, grid: PowerGrid | None,
+    section: FaultSection,
+    number: int,
+    network: Network,
+    notes: list[str],
+    key: str = "",
+    *,
+    grid: PowerGrid | None,
 ) -> Fault:
     """`number` counts from 0. Messages name the fault by `key`, or by its number from 1."""
     key = key or f"fault {number + 1} ({section.kind})"

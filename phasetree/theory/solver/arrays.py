@@ -50,7 +50,9 @@ class Plants(NamedTuple):
     """Every oscillator's plant. Only generators have more than ``omega``."""
 
     kind: int
-    omega: Floats  # the constant ω, a generator's nominal one, or where a callback leaves its answer
+    omega: (
+        Floats  # the constant ω, a generator's nominal one, or where a callback leaves its answer
+    )
     own: NDArray[Any]  # a GENERATOR for each
     first_line: Integers  # generator i has the lines from first_line[i] up to first_line[i + 1]
     lines: NDArray[Any]

@@ -6,7 +6,8 @@ import math
 import pytest
 
 from phasetree.errors import InputError
-from phasetree.formats.grids import grid
+from phasetree.formats.grids import grid, power_flow
+from phasetree.formats.grids.case_tables import system_of
 from phasetree.formats.grids.matlab_values import Unknown, Workspace
 
 CASE = """function mpc = tiny
@@ -69,30 +70,57 @@ def test_other_spellings(network, text):
 
 def test_the_reduction_gives_the_power_that_circuit_laws_give(network):
     found = grid.reduce(network(CASE).case)
-    theta = [0.3, -0.2, 1.1]
-    v = [cmath.rect(*polar) for polar in zip([1.02, 0.98, 1.01], theta, strict=True)]
-    net = [0.6, -0.9 - 0.05 * 0.98**2, 0.4]
-    tap = cmath.rect(0.95, math.radians(5))
-    for a, b, impedance, ratio in [
-        (0, 1, 0.01 + 0.1j, 1),
-        (1, 0, 0.02 + 0.3j, 1),
-        (2, 1, 0.03 + 0.2j, tap),
-    ]:
-        current = (v[a] / ratio - v[b]) / impedance  # behind an ideal transformer
-        net[a] -= (v[a] / ratio * current.conjugate()).real
-        net[b] += (v[b] * current.conjugate()).real
+    voltage = abs(power_flow.solve(system_of(network(CASE).case)).voltage)
+    assert voltage[[0, 2]] == pytest.approx([1.02, 1.01])
+
+    def sent(theta):
+        v, out = [cmath.rect(*polar) for polar in zip(voltage, theta, strict=True)], [0.0] * 3
+        tap = cmath.rect(0.95, math.radians(5))
+        for a, b, z, ratio in [
+            (0, 1, 0.01 + 0.1j, 1),
+            (1, 0, 0.02 + 0.3j, 1),
+            (2, 1, 0.03 + 0.2j, tap),
+        ]:
+            current = (v[a] / ratio - v[b]) / z  # behind an ideal transformer
+            out[a] += (v[a] / ratio * current.conjugate()).real
+            out[b] -= (v[b] * current.conjugate()).real
+        return out
+
+    at_rest, theta = sent(found.angles), [0.3, -0.2, 1.1]
+    assert at_rest[1:] == pytest.approx([-0.9 - 0.05 * voltage[1] ** 2, 0.4])
     for i in range(3):
         pull = sum(k * math.sin(theta[i] - theta[j] + shift) for j, k, shift in found.pulls[i])
-        assert found.power[i] - pull == pytest.approx(net[i])
+        assert found.power[i] - pull == pytest.approx(at_rest[i] - sent(theta)[i])
     assert found.rating == [1.5, 0, 0.5]
-    assert found.angles == pytest.approx([0, math.radians(-4), math.radians(3)])
+    assert "is not solved" in found.warnings[0]
 
 
-def test_the_reference_bus_makes_up_an_unsolved_dispatch(network):
-    solved = grid.reduce(network(CASE).case)
-    found = grid.reduce(network(CASE.replace("[1 60", "[1 0")).case)
-    assert found.power[0] - solved.power[0] == pytest.approx((50 + 5 * 0.98**2 - 60) / 100)
-    assert "+54.8 MW" in found.notes[0]
+def two_buses(r, x, angle, extra_mw=0.0):
+    """Solved, with both voltages at 1."""
+    v = cmath.rect(1, angle)
+    current = (1 - v) / complex(r, x)
+    load = 100 * v * current.conjugate() + extra_mw
+    return f"""mpc.baseMVA = 100;
+mpc.bus = [1 3 0 0 0 0 1 1 0; 2 1 {load.real} {load.imag} 0 0 1 1 {math.degrees(angle)}];
+mpc.gen = [1 {100 * current.real} 0 0 0 1.05 100 1];
+mpc.branch = [1 2 {r} {x} 0 0 0 0 0 0 1];"""
+
+
+@pytest.mark.parametrize("r", [-0.05, 0.001, 0.1], ids=["gains", "small losses", "large losses"])
+def test_a_solved_case_stands_whatever_its_losses_and_set_points(network, r):
+    found = grid.reduce(network(two_buses(r, 0.1, -0.3)).case)
+    assert found.angles == pytest.approx([0, -0.3]) and not found.warnings
+    assert [found.sent(0), found.sent(1)] == pytest.approx(found.power)
+
+
+def test_a_case_with_no_solution_is_balanced_with_a_warning(network):
+    found = grid.reduce(network(two_buses(0, 0.1, -0.3, extra_mw=5000)).case)
+    assert "does not converge" in found.warnings[0] and "+5,000.0 MW" in found.warnings[0]
+    assert sum(found.power) == pytest.approx(0, abs=1e-9)
+
+
+def test_a_series_capacitor_is_named(network):
+    assert "1–2 (x = -0.05)" in grid.reduce(network(two_buses(0, -0.05, 0.02)).case).warnings[0]
 
 
 def test_a_unit_conversion_is_applied(network):
