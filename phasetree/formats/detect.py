@@ -37,7 +37,7 @@ _SIGNS = {
     # Three lines of heading, of which the first is numbers, and then a bus or a solver's setting.
     "raw": re.compile(
         r"\A\s*+(?:@!IC|[01][ \t,]++[\d.]++[^\n]*+\n[^\n]*+\n[^\n]*+\n\s*+"
-        r"(?:@!|GENERAL\b|0[ \t]*+/|\d++[ \t,]++'[^'\n]*+'[ \t,]++[\d.]++[ \t,]++[1-4][ \t,]))"
+        r"(?:@!|GENERAL\b|0[ \t]*+/|\d++[ \t,]++'[^'\n]*+'[ \t,]++[\d.]++[ \t,]++[1-4]\b))"
     ),
     "dyr": re.compile(r"^[ \t]*+\d++[ \t,]++['\"‘“]?GEN(?:CLS|RO[UE]|SA[LE]|TRA|TPJ)", re.M | re.I),
     "other": re.compile(

@@ -212,7 +212,7 @@ def test_two_thousand_buses_are_reduced_to_their_machines_at_rest(machines):
         ("1" + FIVE[1:], FIVE_DYR, "changes to another case"),
         (FIVE[: FIVE.index("0 / END OF BRANCH")], FIVE_DYR, "cut off, in or before its branch"),
         (FIVE.replace("120.0", "12000"), FIVE_DYR, "does not converge.*at bus 4"),
-        (FIVE.replace("2, 5,'1", "2, 6,'1"), FIVE_DYR, "line 18: there is no bus 6"),
+        (FIVE.replace("2, 5,'1", "2, 6,'1"), FIVE_DYR, "line 19: there is no bus 6"),
         (FIVE.replace("0.97,0,", "106.7,0,"), FIVE_DYR, "with CW = 1, WINDV1 is 106.7"),
         (FIVE.replace("0 / END OF GNE", "'G','M',1,4\n0 /"), FIVE_DYR, 'GNE device "G"'),
     ],
