@@ -177,7 +177,7 @@ class Grid(Plant):
 
 
 class Swing(Grid):
-    """A second-order generator: inertia·ṡ = P − ζ·s, where s = ω − nominal and P is as in `Grid`."""
+    """A second-order generator: inertia·ṡ = P − ζ·s, with s = ω − nominal and P as in `Grid`."""
 
     def __init__(self, spec: Mapping[str, Any], agent: int, layer: PhysicalLayer | None) -> None:
         self._inertia = spec["inertia"]

@@ -1,4 +1,4 @@
-"""What may surprise the user of a real grid: a doubtful case, or a law that stops its power flow."""
+"""What may surprise the user of a real grid: a doubtful case, or a law that stops its flow."""
 
 import math
 from collections.abc import Sequence

@@ -38,6 +38,7 @@ def line(version, a, b, circuit, r, x, charging=0, status=1, shunts="0, 0, 0, 0"
 # Bus: MW, set voltage, MVA, x′d, H and D. Bus 1 is the reference.
 MACHINES = {1: (0, 1.03, 300, 0.3, 5.0, 0), 2: (90, 1.02, 150, 0.25, 3.0, 0),
             3: (60, 1.01, 80, 0.2, 4.0, 0)}  # fmt: skip
+KINDS = {1: 3, 2: 2, 3: 2, 4: 1, 5: 1}
 LOADS = {4: 120 + 30j, 5: 100 + 20j}
 LINES = [(1, 4, 1, 0.01, 0.1, 0.04), (2, 5, 1, 0.01, 0.08, 0.02), (3, 5, 1, 0.02, 0.15, 0.0),
          (4, 5, 1, 0.02, 0.2, 0.1), (4, 5, 2, 0.03, 0.25, 0.1)]  # fmt: skip
@@ -49,11 +50,12 @@ def five_buses(version=33):
     a, b, x, ratio, degrees = SHIFTER
     return raw(
         version,
-        bus=[f"{n},'BUS {n}', 110, {[3, 2, 2, 1, 1][n - 1]}, 1, 1, 1, 1.0, 0.0" for n in range(1, 6)],
+        bus=[f"{n},'BUS {n}', 110, {kind}, 1, 1, 1, 1.0, 0.0" for n, kind in KINDS.items()],
         load=[f"{n},'1 ', 1, 1, 1, {s.real}, {s.imag}" for n, s in LOADS.items()],
         generator=[generator(version, n, 1, *m[:4]) for n, m in MACHINES.items()],
         branch=[line(version, *each) for each in LINES],
-        transformer=[f"{a},{b},0,'1 ',1,1,1,0,0,2,'',1", f"0,{x},100", f"{ratio},0,{degrees}", "1,0"],
+        transformer=[f"{a},{b},0,'1 ',1,1,1,0,0,2,'',1", f"0,{x},100",
+                     f"{ratio},0,{degrees}", "1,0"],
     )  # fmt: skip
 
 
@@ -61,7 +63,7 @@ def five_buses_matpower():
     a, b, x, ratio, degrees = SHIFTER
     loads = {n: LOADS.get(n, 0j) for n in range(1, 6)}
     tables = {
-        "bus": [f"{n} {[3, 2, 2, 1, 1][n - 1]} {s.real} {s.imag} 0 0 1 1 0" for n, s in loads.items()],
+        "bus": [f"{n} {KINDS[n]} {s.real} {s.imag} 0 0 1 1 0" for n, s in loads.items()],
         "gen": [f"{n} {m[0]} 0 Inf -Inf {m[1]} {m[2]} 1" for n, m in MACHINES.items()],
         "branch": [f"{i} {j} {r} {x} {c} 0 0 0 0 0 1" for i, j, _, r, x, c in LINES]
         + [f"{a} {b} 0 {x} 0 0 0 0 {ratio} {degrees} 1"],
@@ -141,7 +143,7 @@ def large_case(buses=2000, machines=200):
     draws, every, width = random.Random(1), buses // machines, round(math.sqrt(buses))
     numbers = range(1, buses + 1)
     sources = numbers[::every]
-    kinds = {n: 2 for n in sources} | {sources[machines // 2]: 3}
+    kinds = dict.fromkeys(sources, 2) | {sources[machines // 2]: 3}
     ends = [(n, n + step) for n in numbers for step in (1, width) if n + step <= buses]
     case = raw(
         bus=[f"{n},'B{n}', 230, {kinds.get(n, 1)}, 1, 1, 1, 1.0, 0.0" for n in numbers],

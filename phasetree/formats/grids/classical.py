@@ -194,7 +194,7 @@ def _doubts(machines: list[Machine], static: list[tuple[str, float]]) -> list[st
         found.append(
             f"There is no machine model for {counted(len(static), 'generator')} in service, at bus "
             f"{listed(name for name, _ in static)}. That output, "
-            f"{math.fsum(power for _, power in static):,.1f} MW, is a negative load with no inertia."
+            f"{math.fsum(mw for _, mw in static):,.1f} MW, is a negative load with no inertia."
         )
     if strained := [machine for machine in machines if not 0.5 < machine.emf < 2]:
         found.append(

@@ -6,8 +6,8 @@ from phasetree.errors import InputError
 from phasetree.formats import limits
 from phasetree.formats.grids import case_script
 from phasetree.formats.grids.case_tables import BRANCH_STATUS, BUS_TYPE
-from phasetree.formats.grids.system import ISOLATED
 from phasetree.formats.grids.matlab_values import Matrix
+from phasetree.formats.grids.system import ISOLATED
 from phasetree.formats.network import Builder, Case, NetworkFile, too_many_links
 from phasetree.strings import counted
 

@@ -77,7 +77,8 @@ def test_loads_shunts_and_what_is_out_of_service(network, version):
         raw(
             version,
             bus=[*BUSES[:2], "3,'OFF', 20, 4"],
-            load=["2,'1',1,1,1, 30,10, 20,5, 10,-4, 1,1,0, 7,1,1", "2,'2',0,1,1,500", "3,'1',1,1,1,9"],
+            load=["2,'1',1,1,1, 30,10, 20,5, 10,-4, 1,1,0, 7,1,1", "2,'2',0,1,1,500",
+                  "3,'1',1,1,1,9"],
             shunt=["2,'1',1, 2, 15", "2,'2',0, 50, 50"],
             switched=[switched.format(1, 8), switched.format(0, 70)],
             generator=[generator(version, 1, k, 0, 1.0, 100, 0.2, status=2 - k) for k in (1, 2)],
