@@ -26,6 +26,7 @@ from agents.plant import build_plant
 from agents.sensor import build_sensor
 
 MAX_INPUT = 1e15  # rad/s. Beyond it a law has diverged, and the count of wraps would overflow.
+MAX_TURNS = 2**62  # as many as a message can count
 
 
 class Agent:
@@ -85,6 +86,8 @@ class Agent:
             self.move_to(theta)
 
     def move_to(self, theta: float) -> None:
+        if not abs(self.wraps + theta / math.tau) < MAX_TURNS:
+            raise self._runaway(theta)
         self.theta, turns = wrap(theta, self.delta)
         if turns:
             self.wraps += turns
@@ -136,6 +139,14 @@ class Agent:
         except (Exception, SystemExit) as error:
             raise law_error.raised(self._law_name, self.me.name, self.now_ns, error) from error
         self.pointer = self._around.tree.pointer
+
+    def _runaway(self, theta: float) -> ExpressionError:
+        what = f"has made over {MAX_TURNS:.0e} turns" if math.isfinite(theta) else f"is {theta}"
+        why = "is too large to follow" if math.isfinite(theta) else "has no finite value"
+        return ExpressionError(
+            f"at t = {self.now_ns / 1e9:.9g} s the phase of agent {self.me.name} {what}: "
+            f"its rate {why}"
+        )
 
     def _build_law(self, config: AgentConfig) -> Law:
         spec = config.settings.law

@@ -8,11 +8,10 @@ one never changes the draws of another.
 import math
 import random
 from bisect import bisect_right
-from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from agents.timebase import SECOND_NS
+from agents.link_queue import LinkQueue
 
 LOST = -1
 PARETO_SHAPE = 3
@@ -101,7 +100,13 @@ class Channel:
         self._streams = _Streams(seed)
         self._bad = False
         self._noise: float | None = None
-        self._queue: deque[int] | None = None
+        self._queue: LinkQueue | None = None
+
+    @property
+    def queue(self) -> LinkQueue:
+        if self._queue is None:  # most links never need one
+            self._queue = LinkQueue()
+        return self._queue
 
     def copies(self) -> int:
         chance = self.impairment.duplicate
@@ -169,13 +174,6 @@ class Channel:
 
     def _leaves_ns(self, now_ns: int, size_bytes: int) -> int:
         """When the message's last bit has left a link of limited rate, or LOST if it is full."""
-        if self._queue is None:
-            self._queue = deque()
-        queue = self._queue
-        while queue and queue[0] <= now_ns:
-            queue.popleft()
-        if len(queue) >= self.impairment.limit:
+        if self.queue.length(now_ns) >= self.impairment.limit:
             return LOST
-        sending_ns = math.ceil(8 * size_bytes * SECOND_NS / self.impairment.rate_bps) or 1
-        queue.append((queue[-1] if queue else now_ns) + sending_ns)
-        return queue[-1]
+        return self.queue.join(now_ns, 8 * size_bytes, self.impairment.rate_bps)

@@ -5,6 +5,7 @@ gets no answer is repeated under its number, which the supervisor answers as bef
 partition heals nothing is missing, and nothing comes twice.
 """
 
+import os
 import re
 import threading
 import time
@@ -17,7 +18,7 @@ from typing import Any
 import msgpack
 import zmq
 
-from agents.runtime.journal import FOLDER, SUFFIX
+from agents.runtime.journal import FOLDER, SUFFIX, JournalLostError
 from agents.runtime.transports import keys, tcp
 from coordinator.hosts.clock import Clock
 
@@ -61,6 +62,8 @@ class Connection(threading.Thread):
         self.error: Exception | None = None
         self.wake = threading.Event()
         self._pair, self._desired, self._journals = pair, desired, folder / FOLDER
+        self._home = self._journals.stat()
+        self._sizes: dict[str, int] = {}  # of the journals, as this thread left them
         self._number = self._faults_sent = 0
         self._peers_sent = False
 
@@ -125,11 +128,19 @@ class Connection(threading.Thread):
             self._peers_sent = peers is not None
         for name, data in answer["journals"]:
             if _JOURNAL.fullmatch(name):
-                with (self._journals / name).open("ab") as journal:
-                    journal.write(data)
+                self._append(name, data)
         self.rows.extend(answer["rows"])
         self.public = answer.get("public") or self.public
         self.ready |= answer.get("ready", False)
         if answer["ending"]:
             self.ending = tuple(answer["ending"])
         return bool(answer["more"])
+
+    def _append(self, name: str, data: bytes) -> None:
+        if not (self._journals.is_dir() and os.path.samestat(self._journals.stat(), self._home)):
+            raise JournalLostError(name, removed=True)  # the path may lead to another run by now
+        with (self._journals / name).open("ab") as journal:
+            if journal.tell() != self._sizes.get(name, 0):
+                raise JournalLostError(name, removed=not journal.tell())
+            journal.write(data)
+            self._sizes[name] = journal.tell()

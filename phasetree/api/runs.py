@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from phasetree.api.result import Run
+from phasetree.engines.experiment import resolve_for
 from phasetree.recording.source import Source, read_scenario
-from phasetree.scenario.resolve import resolve
 from phasetree.studies.single import run_once
 from phasetree.views.export import TableName
 
@@ -29,7 +29,7 @@ def run(
     Raises InputError for bad input, and RunError if the run broke. A failed [expect] is no
     error: see `summary["expect"]`.
     """
-    resolved = resolve(read_scenario(scenario, changes))
+    resolved = resolve_for(read_scenario(scenario, changes), engine)
     return Run.of(run_once(resolved, engine, out, overwrite=overwrite, cluster=cluster))
 
 

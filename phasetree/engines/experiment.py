@@ -9,13 +9,15 @@ from typing import Any
 from coordinator import capacity, ledger
 from coordinator.follow import Ending, Listener
 from coordinator.log import RunLog
-from phasetree.engines import engine_named, live
+from phasetree.engines import engine_named, footprint, live
 from phasetree.engines.cluster.status import host_news
 from phasetree.errors import InputError, RunError
 from phasetree.recording import folder as folders
 from phasetree.recording.claim import Claim
 from phasetree.recording.reader import CUT_SHORT, Recording
 from phasetree.scenario import functions, law
+from phasetree.scenario.model import Scenario
+from phasetree.scenario.resolve import resolve
 from phasetree.scenario.resolved import Resolved
 from phasetree.scenario.warnings import warnings
 
@@ -50,6 +52,7 @@ class Experiment:
             law.refusal(resolved.coupling.law, other_processes=engine == "live")
             or functions.refusal(resolved.coupling.sigma, engine)
             or functions.refusal(resolved.oscillators.plants[0], engine)
+            or footprint.refusal(resolved, engine)
             or capacity.disk_shortage(place, len(resolved.network), samples, wall_s)
             or (None if cluster else self._engine.refusal(resolved))  # each host has its own say
         ):
@@ -119,6 +122,13 @@ class Experiment:
             ending = recorder(self.resolved, folder, listen)
             log.say("ended", shown=False, outcome=ending.outcome, reason=ending.reason)
         return ending
+
+
+def resolve_for(scenario: Scenario, engine: str) -> Resolved:
+    """Resolve it, unless its size alone shows that the engine has no room for it."""
+    if refusal := footprint.early_refusal(scenario, engine):
+        raise InputError(refusal)
+    return resolve(scenario)
 
 
 def failure(ending: Ending, folder: Path) -> Exception | None:

@@ -4,10 +4,12 @@ import signal
 import threading
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from coordinator import ledger
 from coordinator.follow import Ending
+
+LONGEST_HOLD_S = 2.0
 
 
 def ending_of(error: Exception) -> Ending:
@@ -23,16 +25,24 @@ def ending_of(error: Exception) -> Ending:
 
 @contextmanager
 def held_interrupt() -> Iterator[list[int]]:
-    """Note Ctrl-C in a list, so that the run can end between ticks. A second one is not held."""
+    """Note Ctrl-C in a list, so that the run can end between ticks.
+
+    A second one is not held, and neither is the first for long: a tick of a huge network is slow.
+    """
     noted: list[int] = []
     if threading.current_thread() is not threading.main_thread():
         yield noted
         return
 
+    main = threading.get_ident()
+    again = threading.Timer(LONGEST_HOLD_S, lambda: signal.pthread_kill(main, noted[0]))
+
     def note(number: int, _: object) -> None:
         if noted:
             raise KeyboardInterrupt
         noted.append(number)
+        with suppress(RuntimeError):  # no room for a thread
+            again.start()
 
     held = [
         n
@@ -44,5 +54,6 @@ def held_interrupt() -> Iterator[list[int]]:
     try:
         yield noted
     finally:
+        again.cancel()
         for number in held:
             signal.signal(number, signal.default_int_handler)

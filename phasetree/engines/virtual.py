@@ -18,6 +18,7 @@ from phasetree.scenario.plan import make_plan
 from phasetree.scenario.resolved import Resolved
 
 SAMPLES_PER_REPORT = 200
+FEWEST_TICKS_PER_REPORT = 50
 LONGEST_REPORT_NS = 2 * SECOND_NS
 PROGRESS_EVERY_S = 0.25
 # Above this many agents, rounds are taken several at once. Ctrl-C waits for a leap to end.
@@ -67,12 +68,12 @@ def _simulate(resolved: Resolved, report: Callable[[Simulation], None]) -> Endin
     simulation = Simulation(make_plan(resolved))
     every_ns = min(resolved.samples.time_ns(SAMPLES_PER_REPORT), LONGEST_REPORT_NS)
     # A large network reports less often by the clock, since a report costs about three ticks.
-    fewest_ns = 50 * resolved.ticks.period_ns
+    fewest_ns = FEWEST_TICKS_PER_REPORT * resolved.ticks.period_ns
     reported_ns, reported_s = 0, time.monotonic()
     outcome, end_ns = ledger.FINISHED, resolved.duration_ns
     agents = len(simulation.plan.agents)
     leap = min(LONGEST_LEAP, TICKS_PER_LEAP // agents) if agents > CACHED_AGENTS else 1
-    with held_interrupt() as interrupted, _reported_if_law_fails(simulation, report):
+    with held_interrupt() as interrupted, _reported_on_failure(simulation, report):
         for now_ns in simulation.ticks(leap):
             if interrupted:
                 outcome, end_ns = ledger.STOPPED, now_ns
@@ -89,12 +90,15 @@ def _simulate(resolved: Resolved, report: Callable[[Simulation], None]) -> Endin
 
 
 @contextmanager
-def _reported_if_law_fails(
+def _reported_on_failure(
     simulation: Simulation, report: Callable[[Simulation], None]
 ) -> Iterator[None]:
-    """The samples that lead up to the failure are the ones that the law's author needs."""
+    """The samples that lead up to it are the ones that a law's or a formula's author needs."""
     try:
         yield
+    except ExpressionError:
+        report(simulation)
+        raise
     except LawError:
         for node in simulation.nodes.values():
             with suppress(LawError):

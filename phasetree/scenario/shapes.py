@@ -19,6 +19,15 @@ def link_count(shape: Shape, agents: int, degree: float) -> int:
     return complete if shape == "complete" else 2 * agents
 
 
+def fewest_links(shape: Shape, agents: int, degree: float | None) -> int:
+    """At least this many, and nearly so."""
+    if shape == "grid":
+        return max(agents - 1, 2 * agents - 3 * math.isqrt(agents) - 3)
+    if shape in ("complete", "random"):
+        return link_count(shape, agents, degree or DEFAULT_DEGREE)
+    return agents - 1
+
+
 def shape_links(shape: Shape, agents: int, degree: float, seed: int) -> list[Edge]:
     children = range(1, agents)
     if shape == "star":
