@@ -20,7 +20,6 @@ class Setup:
     links: Sequence[tuple[int, int]]  # by position in `names`
     tree: str  # "elected", "fixed" or "all"
     model: str  # of the oscillators
-    rate: float  # ticks a second
     parameters: Mapping[str, Any]  # with the defaults
 
 

@@ -8,12 +8,18 @@ from typing import Any
 
 _PACKAGE = str(Path(__file__).parent)
 _LAWS = str(Path(_PACKAGE, "laws"))
+_OPENING = "the law "
 _MOST_LINES = 6
 _LONGEST_CAUSE = 1000
 
 
 class LawError(Exception):
     """A law raised, or gave something that is no input or no message. It ends the run."""
+
+
+def is_law_failure(reason: str) -> bool:
+    """Whether this text, which has come from another process, is that of a LawError."""
+    return reason.startswith(_OPENING)
 
 
 def raised(law: str, agent: str, now_ns: int, error: BaseException) -> LawError:
@@ -46,7 +52,7 @@ def _is_ours(file: str) -> bool:
 
 def _failure(law: str, agent: str, now_ns: int, cause: str, lines: list[str]) -> LawError:
     when = f"{now_ns / 1e9:.9g} s"
-    heading = f"the law {law} failed in agent {agent} at t = {when}: {cause[:_LONGEST_CAUSE]}"
+    heading = f"{_OPENING}{law} failed in agent {agent} at t = {when}: {cause[:_LONGEST_CAUSE]}"
     return LawError("\n".join([heading, *lines]))
 
 

@@ -12,6 +12,7 @@ class Peer:
 
     __slots__ = (
         "_clock",
+        "_device",
         "active",
         "alive",
         "announced",
@@ -46,6 +47,7 @@ class Peer:
 
     def __init__(self, neighbour: Neighbour, clock: Clock, first_q: int | None = None) -> None:
         self._clock = clock
+        self._device = neighbour.device
         self.index = neighbour.index
         self.name = neighbour.name or str(neighbour.index)
         self.timeout_ns = neighbour.timeout_ns
@@ -92,7 +94,7 @@ class Peer:
         Without a shared clock, its time on the way is taken as half of the last round trip.
         """
         clock = self._clock
-        if clock.shared:
+        if clock.shared and not self._device:
             return (clock.own_ns - self.message_stamp_ns) / 1e9
         trip_ns = 0
         if self.hears_me:

@@ -4,16 +4,20 @@ It travels by value with the lines of its source, so another host needs no copy 
 error there still shows the user's own line. It is rebuilt only where it is used.
 """
 
+import io
 import linecache
+import marshal
 import pickle
 import re
 import sys
+from collections.abc import Callable
 from pathlib import Path
-from types import FunctionType
+from types import CodeType
 from typing import Any
 
 _OWN_PACKAGES = ("agents", "builtins")
 _TRACKING_ID = re.compile(rb"\x8c\x20[0-9a-f]{32}")  # cloudpickle draws one for each class
+_PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 
 
 class PortableClass:
@@ -23,7 +27,9 @@ class PortableClass:
 
     def load(self) -> Any:
         if self._kind is None:
-            data, sources = pickle.loads(self._packed)
+            python, data, sources = pickle.loads(self._packed)
+            if sources and python != _PYTHON:
+                raise RuntimeError(f"it comes from Python {python}, and this is {_PYTHON}")
             for file, lines in sources.items():
                 # With no time of change, the lines are never checked against a file.
                 linecache.cache[file] = (sum(map(len, lines)), None, lines, file)
@@ -33,12 +39,18 @@ class PortableClass:
     def pack(self) -> bytes:
         """Raises whatever pickle does, if the class holds something that cannot travel."""
         if not self._packed:
-            self._packed = pickle.dumps((_by_value(self.load()), sources_of(self.load())))
+            kind = self.load()
+            if kind.__module__.split(".")[0] not in _OWN_PACKAGES:
+                self._packed = _by_value(kind, _with_sources)
+            else:
+                self._packed = pickle.dumps((_PYTHON, pickle.dumps(kind), {}))
         return self._packed
 
     def content(self) -> bytes:
         """What changes when the class does, and not from one process to the next."""
-        return _TRACKING_ID.sub(b"", pickle.loads(self.pack())[0])
+        import cloudpickle
+
+        return _TRACKING_ID.sub(b"", _by_value(self.load(), cloudpickle.dumps))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return PortableClass, (None, self.pack())
@@ -47,49 +59,58 @@ class PortableClass:
         return self
 
 
-def sources_of(kind: type) -> dict[str, list[str]]:
-    """The lines of each file in which a user wrote a method of the class."""
-    methods = [value for base in _users(kind) for value in vars(base).values()]
-    files = {method.__code__.co_filename for method in methods if isinstance(method, FunctionType)}
-    return {file: linecache.getlines(file) for file in sorted(files)}
+def _with_sources(kind: type) -> bytes:
+    import cloudpickle  # here, so that an agent under a shipped law never loads it
+
+    sources: dict[str, list[str]] = {}
+
+    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+        def reducer_override(self, thing: Any) -> Any:
+            if not isinstance(thing, CodeType):
+                return super().reducer_override(thing)
+            # Some versions of cloudpickle drop the file's name, which an error must show.
+            sources[thing.co_filename] = linecache.getlines(thing.co_filename)
+            return marshal.loads, (marshal.dumps(thing),)
+
+    data = io.BytesIO()
+    Pickler(data).dump(kind)
+    return pickle.dumps((_PYTHON, data.getvalue(), sources))
 
 
-def _users(kind: type) -> list[type]:
-    return [base for base in kind.__mro__ if base.__module__.split(".")[0] not in _OWN_PACKAGES]
-
-
-def _by_value(kind: type) -> bytes:
-    if kind not in _users(kind):
-        return pickle.dumps(kind)
-    homes = {base.__module__ for base in _users(kind)} - sys.stdlib_module_names
+def _by_value(kind: type, dumps: Callable[[type], bytes]) -> bytes:
+    homes = _homes(kind)
     try:
-        return _dumps(kind, homes | _beside(homes))
+        return _dumped(kind, dumps, homes | _beside(homes))
     except Exception:  # a module beside it cannot travel, so it must be imported there
-        return _dumps(kind, homes)
+        return _dumped(kind, dumps, homes)
+
+
+def _homes(kind: type) -> set[str]:
+    """The modules in which a user wrote the class and its bases."""
+    names = {base.__module__ for base in kind.__mro__} - sys.stdlib_module_names
+    return {name for name in names if name.split(".")[0] not in _OWN_PACKAGES}
 
 
 def _beside(homes: set[str]) -> set[str]:
     """The loaded modules of Python source that lie in the same folders as these."""
-    files = {
-        name: getattr(module, "__dict__", {}).get("__file__")
-        for name, module in sys.modules.copy().items()
-    }
-    folders = {name: Path(f).parent for name, f in files.items() if str(f).endswith(".py") and f}
+    folders = {}
+    for name, module in sys.modules.copy().items():
+        file = getattr(module, "__dict__", {}).get("__file__")
+        if isinstance(file, str) and file.endswith(".py") and module.__name__ == name:
+            folders[name] = Path(file).parent
     wanted = {folders[name] for name in homes if name in folders}
     return {name for name, folder in folders.items() if folder in wanted}
 
 
-def _dumps(kind: type, by_value: set[str]) -> bytes:
-    import cloudpickle  # here, so that an agent under a shipped law never loads it
+def _dumped(kind: type, dumps: Callable[[type], bytes], by_value: set[str]) -> bytes:
+    import cloudpickle
 
-    found = {sys.modules[name] for name in by_value if name in sys.modules}
-    registered = cloudpickle.list_registry_pickle_by_value()
-    modules = [m for m in found if m.__name__ in sys.modules and m.__name__ not in registered]
-    modules = list({module.__name__: module for module in modules}.values())
+    names = by_value - cloudpickle.list_registry_pickle_by_value()
+    modules = [sys.modules[name] for name in names if name in sys.modules]
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return bytes(cloudpickle.dumps(kind))
+        return dumps(kind)
     finally:
         for module in modules:
             cloudpickle.unregister_pickle_by_value(module)

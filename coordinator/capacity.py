@@ -16,7 +16,7 @@ from coordinator.plan import Plan
 TASKS_PER_AGENT = 3  # the tick loop, and ZeroMQ's I/O and reaper threads
 BYTES_PER_AGENT = 3 * 2**20
 BYTES_PER_LINK_END = 60_000
-SAMPLE_BYTES = 16
+SAMPLE_BYTES = 24  # phase, wraps and input
 REPORT_BYTES_PER_S = 700  # of a live agent, apart from its samples
 _ADVICE = "Use fewer (`network.agents`), or --engine virtual"
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import structlog
 
-from agents.message import NOBODY
+from agents.message import NOBODY, OWN_EVENTS
 from agents.report import Report
 
 LOG_FILE = "log.jsonl"
@@ -19,6 +19,7 @@ TERMINAL_LINES_AT_ONCE = 12
 
 _LEVELS = {"crash": "error", "timeout": "warning", "rejected": "warning", "device": "warning"}
 _NOTABLE = {*_LEVELS, "fault", "fault_end", "kill", "restart", "join", "pause", "resume"}
+_ROUTINE = ("wrap", "phase_jump")
 _VALUE_NAMES = {"crash": "reason", "rejected": "reason", "process": "pid", "edge_jump": "offset",
                 "edge_up": "offset", "edge_down": "offset", "device": "reason"}  # fmt: skip
 
@@ -82,8 +83,8 @@ class RunLog:
             getattr(self._to_terminal, level)(event, **fields)
 
     def hear(self, frames: Sequence[Sequence[Any]]) -> None:
-        """Log the events in these frames. Wraps are routine, and stay in the recording alone."""
-        rows = [row for frame in frames for row in event_rows(frame) if row[2] != "wrap"]
+        """Log the events in these frames. Routine ones stay in the recording alone."""
+        rows = [row for frame in frames for row in event_rows(frame) if row[2] not in _ROUTINE]
         notable = Counter[str]()
         for row in sorted(rows, key=lambda row: row[0]):
             kind = row[2]
@@ -109,7 +110,9 @@ class RunLog:
             fields["agent"] = self._names[agent]
         if peer != NOBODY:
             fields["peer"] = self._names[peer]
-        return fields | {_VALUE_NAMES.get(kind, "incarnation"): value}
+        return fields | {
+            _VALUE_NAMES.get(kind, "incarnation" if kind in OWN_EVENTS else "value"): value
+        }
 
 
 def _logger(write: Callable[[str], object], *processors: Any) -> Any:

@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 
 from agents.config import AgentConfig
 from agents.expression import ExpressionError
+from agents.law_error import LawError
 from agents.node import Node
 from agents.physical import PhysicalLayer
 from agents.runtime.board import ORIGIN, Board
@@ -21,7 +22,7 @@ from agents.runtime.loop import TickLoop, TransportOutlet
 from agents.runtime.proxy import Proxy
 from agents.runtime.transports import TransportError, transport_class
 
-CRASHED, BAD_INPUT, DISK_FULL, JOURNAL_LOST = 1, 2, 4, 5  # exit statuses
+CRASHED, BAD_INPUT, DISK_FULL, JOURNAL_LOST, LAW_FAILED = 1, 2, 4, 5, 6  # exit statuses
 DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 ARRIVAL = struct.Struct("=I")
 
@@ -74,6 +75,8 @@ def live(
         _run(config, incarnation, start_ns, around, barriers)
     except ExpressionError as error:
         status, reason = BAD_INPUT, str(error)
+    except LawError as error:
+        status, reason = LAW_FAILED, str(error)
     except TransportError as error:
         status, reason = CRASHED, str(error)
     except JournalLostError as error:
@@ -132,7 +135,11 @@ def _run(
         loop.stop()
 
     signal.signal(signal.SIGHUP, hang_up)
-    loop.run()
+    try:
+        loop.run()
+    except LawError:
+        journal.write(node.report())  # the law's author needs the samples that led up to it
+        raise
     transport.close()
     if hung_up:  # its samples are written, and the launcher should learn why they stop
         signal.signal(signal.SIGHUP, signal.SIG_DFL)

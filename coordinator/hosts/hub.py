@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from agents.faults import Fault
+from agents.law_error import is_law_failure
 from agents.message import NOBODY
 from agents.runtime.board import END, ORIGIN
 from agents.runtime.journal import FOLDER, SUFFIX, JournalReader
@@ -140,7 +141,7 @@ class Hub(launcher.Launcher):
         elif ending is not None:
             self._ended.add(connection)
             outcome, reason = ending[0], f"on host {connection.host.name}: {ending[1]}"
-            if outcome in (ledger.BAD_INPUT, ledger.DISK_FULL):
+            if outcome in (ledger.BAD_INPUT, ledger.DISK_FULL) or is_law_failure(ending[1]):
                 self._stop(outcome, reason)
             elif outcome == ledger.CRASHED:
                 self._fail(outcome, reason)

@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
+from phasetree.cli.common import LawOption
+
 
 def command(
     file: Annotated[
@@ -14,6 +16,7 @@ def command(
         str | None,
         typer.Option("--as", metavar="AGENT", help="Be this external agent of the scenario."),
     ] = None,
+    law: LawOption = None,
     print_file: Annotated[
         bool, typer.Option("--print", help="Print the device file, and do not run.")
     ] = False,
@@ -35,6 +38,7 @@ def command(
     import sys
 
     from agents.expression import ExpressionError
+    from agents.law_error import LawError
     from agents.runtime.file_limit import FileLimitError, raise_file_limit
     from agents.runtime.standalone import Standalone
     from agents.runtime.transports import TransportError
@@ -44,6 +48,7 @@ def command(
     from phasetree.cli.line_writer import LineWriter
     from phasetree.errors import InputError, RunError
     from phasetree.scenario.device import device_of, read_device
+    from phasetree.scenario.law_file import law_named
     from phasetree.scenario.resolve import resolve
     from phasetree.scenario.transport import check_broker
 
@@ -55,8 +60,9 @@ def command(
 
     if name is None:
         device = read_device(Path(file))
+        device = device if law is None else device.with_law(law_named(law))
     else:
-        device = device_of(resolve(scenario_from(file, None)), name)
+        device = device_of(resolve(scenario_from(file, None, law)), name)
     if print_file:
         print(device.to_toml(), end="")
         return
@@ -71,7 +77,7 @@ def command(
     try:
         with contextlib.closing(Standalone(config, _incarnation(state), spec, complain)) as agent:
             agent.run(every_ns, tell)
-    except TransportError as error:
+    except (TransportError, LawError) as error:
         raise RunError(str(error)) from None
     except ExpressionError as error:
         raise InputError(str(error)) from None

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -75,7 +76,10 @@ def command(
             page.invite(folder, browser=not no_browser)
         with Claim(folder, overwrite) as claim:
             try:
-                with terminal_audience(feed, resolved, quiet, verbose) as audience:
+                with (
+                    contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout),  # a law's
+                    terminal_audience(feed, resolved, quiet, verbose) as audience,
+                ):
                     ending = experiment.record_in(claim, audience)
             except KeyboardInterrupt:
                 if claim.taken:  # or else the folder holds an earlier run

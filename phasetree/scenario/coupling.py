@@ -9,8 +9,9 @@ from pydantic import Field, StrictBool, Tag
 
 from agents.config import LawSpec
 from agents.jumps import nearest_q
+from agents.law import Setup
 from phasetree.errors import InputError
-from phasetree.scenario.law import LawKey, Parameters, PythonLaw, law_spec
+from phasetree.scenario.law import LawKey, Parameters, PythonLaw, check_fit, law_spec
 from phasetree.scenario.network import Network
 from phasetree.scenario.oscillators import Oscillators
 from phasetree.scenario.section import Section, by_form
@@ -94,6 +95,9 @@ def resolve_coupling(
     spec, sigma = resolve_sigma(section.sigma, section.delta, notes)
     kappa = math.nan if section.kappa == "auto" else section.kappa
     law = law_spec(_law(section, spec["kind"], notes), section.parameters or {})
+    check_fit(
+        law, Setup(network.names, network.links, network.mode, _model(oscillators), law.parameters)
+    )
     clock = section.clock
     if law.name == "compensated" and clock is None:
         clock = "estimated" if clock_faults else "shared"
@@ -109,6 +113,11 @@ def resolve_coupling(
     coupling = Coupling(spec, kappa, section.delta, q, law, clock != "estimated", reference)
     explicit = {"sigma": sigma, "clock": clock, "parameters": dict(law.parameters) or None}
     return coupling, section.model_copy(update=explicit)
+
+
+def _model(oscillators: Oscillators) -> str:
+    kind = str((oscillators.plants[0] or {}).get("kind", "constant"))
+    return "constant" if kind in ("expression", "callable") else kind
 
 
 def _law(section: CouplingSection, sigma: str, notes: list[str]) -> str | PythonLaw:

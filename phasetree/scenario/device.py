@@ -19,7 +19,7 @@ from phasetree.formats.text import naming, read_text
 from phasetree.scenario import transport
 from phasetree.scenario.coupling import MAX_KAPPA
 from phasetree.scenario.deployment import Address, MqttSection, OwnAddress, beyond_loopback
-from phasetree.scenario.law import law_spec
+from phasetree.scenario.law import LawKey, Parameters, keys_outdated, law_spec, refusal
 from phasetree.scenario.plan import make_plan
 from phasetree.scenario.resolved import Resolved
 from phasetree.scenario.section import Section, input_error
@@ -46,6 +46,7 @@ class NeighbourTable(Section):
     key: FilePath | None = None
     owned: StrictBool = False
     closes_cycle: StrictBool = False
+    edge: StrictBool = True
 
 
 class Device(Section):
@@ -56,6 +57,8 @@ class Device(Section):
     rate: PerSecond = Field(200.0, ge=0.01, le=1e5)
     omega: Speed = Field(0.0, ge=-1e6, le=1e6)
     phase: Angle = 0.0
+    law: LawKey | None = None
+    parameters: Parameters | None = None
     sigma: SigmaKey = "ramp"
     kappa: Number = Field(10.0, ge=0, le=MAX_KAPPA)
     delta: Angle = Field(math.pi / 4, gt=0, lt=math.pi)
@@ -73,6 +76,10 @@ class Device(Section):
             raise ValueError("the agent and each [[neighbour]] need a number of their own")
         if self.tree == "elected" and any(table.owned for table in self.neighbour):
             raise ValueError('`owned` goes with tree = "fixed"')
+        if any(table.owned and not table.edge for table in self.neighbour):
+            raise ValueError("a link with edge = false cannot be `owned`")
+        if self.compensate and self.law not in (None, "compensated"):
+            raise ValueError('compensate = true means law = "compensated". Give only one')
         if self.timeout is not None and self.timeout * self.rate < 2:
             raise ValueError(f"`timeout` must be at least two ticks, {2 / self.rate:g} s")
         addresses = [self.listen, *(table.address for table in self.neighbour)]
@@ -100,12 +107,23 @@ class Device(Section):
         files = FILES_PER_AGENT + (0 if self.mqtt else FILES_PER_WATCHED_LINK_END * links)
         return Need(files, f"agent {self.agent}", f"its {links:,} neighbours")
 
+    def with_law(self, law: str | dict[str, Any]) -> "Device":
+        """`law` is a value for a scenario's coupling.law."""
+        keys = self.model_dump(exclude_unset=True)
+        outdated = keys_outdated(keys, {"coupling.law": law})
+        return _checked({key: keys[key] for key in keys.keys() - outdated} | {"law": law})
+
     def config(self, duration_s: float | None) -> AgentConfig:
+        law = law_spec(
+            self.law or ("compensated" if self.compensate else "hybrid"), self.parameters or {}
+        )
+        if reason := refusal(law, other_processes=False):
+            raise InputError(reason)
         ticks = Grid.at_rate(self.rate)
         settings = Settings(
             0, NEVER_NS if duration_s is None else to_ns(duration_s), ticks, ticks, self.kappa,
             self.delta, resolve_sigma(self.sigma, self.delta, [])[0], self.tree == "elected",
-            law_spec("compensated" if self.compensate else "hybrid", {}), shared_clock=False,
+            law, shared_clock=False,
         )  # fmt: skip
         timeout_ns, trip_ns = to_ns(self._timeout_s), 2 * ticks.period_ns
         neighbours = tuple(
@@ -113,7 +131,7 @@ class Device(Section):
             for t in self.neighbour
         )
         owned = tuple(table.agent for table in self.neighbour if table.owned)
-        owners = tuple(table.agent for table in self.neighbour if not table.owned)
+        owners = tuple(table.agent for table in self.neighbour if table.edge and not table.owned)
         place = Place(owned, owners, owned[0] if len(owned) == 1 else NOBODY)
         return AgentConfig(
             self.agent, settings, self.phase, self.omega, neighbours,
@@ -166,7 +184,8 @@ def device_of(resolved: Resolved, name: str) -> Device:
     if config.plant is not None or config.settings.sigma["kind"] == "callable":
         raise InputError("--as: a device has a constant ω, and a σ that a file can hold")
     elected, place = config.settings.elected, config.place
-    used = [n for n in config.neighbours if elected or n.index in (*place.owned, *place.owners)]
+    edges = {n.index for n in config.neighbours} if elected else {*place.owned, *place.owners}
+    used = [n for n in config.neighbours if n.index in edges or config.settings.law.links == "all"]
     neighbours = [
         {
             "agent": n.index,
@@ -174,11 +193,14 @@ def device_of(resolved: Resolved, name: str) -> Device:
             "key": _other_half(table.secret_key, keys.PUBLIC),
             "owned": not elected and n.index in place.owned,
             "closes_cycle": n.closes_cycle,
+            "edge": n.index in edges,
         }
         for n in used
     ]
     mqtt = scenario.mqtt.model_dump() | {"topic": table.topic} if scenario.mqtt else None
-    law = {key: getattr(scenario.coupling, key) for key in ("kappa", "delta", "compensate")}
+    law = scenario.coupling.model_dump(
+        include={"law", "parameters", "kappa", "delta", "compensate"}
+    )
     return _checked(
         law
         | {
