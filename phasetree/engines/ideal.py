@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from agents.faults import POWER_KINDS
 from agents.message import NOBODY
 from agents.runtime.journal import FOLDER, SUFFIX, JournalWriter
 from coordinator import ledger
@@ -22,6 +23,7 @@ from coordinator.log import Row
 from phasetree.engines.in_process import ending_of, held_interrupt
 from phasetree.errors import InputError, RunError
 from phasetree.scenario import functions
+from phasetree.scenario.power_faults import change_times_ns, in_force
 from phasetree.scenario.resolved import Resolved
 from phasetree.theory.solver.arrays import WRAP
 from phasetree.theory.solver.system import LARGE, Accuracy, Block, System
@@ -46,9 +48,10 @@ def notes(resolved: Resolved) -> list[str]:
     if resolved.network.mode == "elected":
         tree = "the fixed tree" if resolved.network.start is None else "the start tree"
         found.append(f"The ideal engine elects no tree: it couples over {tree}.")
+    kinds = {fault.kind for fault in resolved.faults}
     given = {
         "[links]": bool(scenario.links.model_dump(exclude_defaults=True) or scenario.link),
-        "faults": bool(scenario.fault),
+        "faults" + " other than load and trip" * bool(kinds & POWER_KINDS): kinds - POWER_KINDS,
         "sensors": scenario.oscillators.sensor is not None,
         "`compensate`": resolved.coupling.compensate,
     }
@@ -120,12 +123,18 @@ def _solution(resolved: Resolved) -> Iterator[Block]:
     from phasetree.theory.solver.solver import Solver  # numba takes a second to load
 
     solver, grid = Solver(system_of(resolved), accuracy_of(resolved)), resolved.samples
-    count = grid.last_by(resolved.duration_ns) + 1
-    for first in range(0, count, _TIMES_AT_ONCE):
-        indices = range(first, min(first + _TIMES_AT_ONCE, count))
-        yield from solver.advance([grid.time_ns(index) / 1e9 for index in indices])
-    for block in solver.advance([resolved.duration_ns / 1e9]):
-        yield replace(block, time=block.time[:0], theta=block.theta[:0])
+    changes_ns = change_times_ns(resolved.faults, resolved.duration_ns)
+    done = 0
+    for stop_ns in (*changes_ns, resolved.duration_ns):
+        count = grid.last_by(stop_ns) + 1
+        for first in range(done, count, _TIMES_AT_ONCE):
+            indices = range(first, min(first + _TIMES_AT_ONCE, count))
+            yield from solver.advance([grid.time_ns(index) / 1e9 for index in indices])
+        done = count
+        for block in solver.advance([stop_ns / 1e9]):
+            yield replace(block, time=block.time[:0], theta=block.theta[:0])
+        if changes_ns and (generators := resolved.oscillators.grid):
+            solver.change_generators(generators.plants_under(in_force(resolved.faults, stop_ns)))
 
 
 class _Framer:
