@@ -1,6 +1,6 @@
 """Holding a run to its [expect] section."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from agents.timebase import to_ns
@@ -23,7 +23,9 @@ class Expectations:
     def __init__(self, resolved: Resolved) -> None:
         self._expect = expect = resolved.scenario.expect
         self.limits: list[float] = []  # of the spread, if there is one
-        if expect is not None and (expect.spread is not None or expect.after is not None):
+        if expect and (
+            expect.spread is not None or (expect.after is not None and not expect.of_grid)
+        ):
             self.limits = [resolved.scenario.tolerance if expect.spread is None else expect.spread]
         self._worst: tuple[float, float] | None = None  # spread, time
 
@@ -35,7 +37,9 @@ class Expectations:
             worst = float(spread.max()), float(time_ns[spread.argmax()] / 1e9)
             self._worst = max(worst, self._worst or worst)
 
-    def verdict(self, summary: dict[str, Any], judge: Judge) -> dict[str, Any] | None:
+    def verdict(
+        self, summary: dict[str, Any], judge: Judge, of_grid: Iterable[str] = ()
+    ) -> dict[str, Any] | None:
         """`passed`, a sentence for each of the `failures`, and the keys that were `unjudged` for
         want of a fault. None if nothing is expected."""
         expect = self._expect
@@ -44,6 +48,7 @@ class Expectations:
         failures = [] if summary["complete"] else ["the run is incomplete"]
         for limit in self.limits:
             failures += self._too_far_apart(limit, summary, judge.stay(limit, summary["complete"]))
+        failures += of_grid
         if expect.parts is not None and summary["parts"] != expect.parts:
             parts = counted(summary["parts"], "part")
             failures.append(f"the running agents ended in {parts}, not {expect.parts:,}")

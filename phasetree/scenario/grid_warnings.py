@@ -7,6 +7,7 @@ from agents.laws import SHIPPED
 from phasetree.scenario.power_grid import PowerGrid
 from phasetree.scenario.resolved import Resolved
 
+_BY_SIGMA = ("hybrid", "compensated", "mesh")
 _LEAST_SHIFT = 0.01  # of the power that the lines carry
 
 
@@ -15,7 +16,7 @@ def grid_warnings(resolved: Resolved) -> list[str]:
     if (grid := resolved.oscillators.grid) is None:
         return []
     found = list(grid.warnings)
-    if not forces_equal_angles(resolved):
+    if not _forces_equal_angles(resolved):
         return found
     if grid.case_angles is not None:
         at_rest, equal = _sent(grid, grid.case_angles), _sent(grid, [0.0] * len(grid.plants))
@@ -38,18 +39,20 @@ def grid_warnings(resolved: Resolved) -> list[str]:
     return found
 
 
-def is_uncontrolled(resolved: Resolved) -> bool:
-    """Whether the law gives no input at all."""
+def aims_at_angles(resolved: Resolved) -> bool:
+    """Whether the law acts on the phases' differences. A user's law is taken to."""
     coupling = resolved.coupling
     idle = coupling.kappa == 0 or coupling.sigma["kind"] == "none"
-    return idle and coupling.law.name in ("hybrid", "compensated", "mesh")
+    return coupling.law.name != "dapi" and not (idle and coupling.law.name in _BY_SIGMA)
 
 
-def forces_equal_angles(resolved: Resolved) -> bool:
-    """Of the shipped laws. What a user's law aims at is not known."""
-    section = resolved.scenario.coupling
-    aims_at_phase = resolved.coupling.law.name in SHIPPED.keys() - {"dapi"}
-    return aims_at_phase and not is_uncontrolled(resolved) and not getattr(section, "offsets", None)
+def _forces_equal_angles(resolved: Resolved) -> bool:
+    shipped = resolved.coupling.law.name in SHIPPED
+    return (
+        shipped
+        and aims_at_angles(resolved)
+        and not getattr(resolved.scenario.coupling, "offsets", None)
+    )
 
 
 def _sent(grid: PowerGrid, theta: Sequence[float]) -> list[float]:

@@ -3,11 +3,16 @@
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
+from phasetree.views.text import grid
 from phasetree.views.text.summary import in_words
+
+Tone = Literal["good", "partial", "bad"]
+# By the state of a grid.
+_TONES: dict[str | None, Tone] = {None: "good", "healthy": "good", "out_of_step": "bad"}
 
 
 class Verdict(NamedTuple):
-    tone: Literal["good", "partial", "bad"]
+    tone: Tone
     leads: list[str]
     details: list[str]
 
@@ -21,8 +26,9 @@ def verdict(summary: Mapping[str, Any]) -> Verdict:
         return Verdict("bad", [details[-1], *leads], details[:-1])
     if not summary["complete"]:
         return Verdict("partial", leads, details)
-    if summary["verdict"] == "synchronized":
-        return Verdict("good", leads, details)
+    state = (summary.get("grid") or {}).get("state")
+    if grid.leads(summary) or summary["verdict"] == "synchronized":
+        return Verdict(_TONES.get(state, "partial"), leads, details)
     holds_in_parts = summary["verdict"] == "split" and summary["sync_time"] is not None
     partial = holds_in_parts or summary["verdict"] in ("locked", "unjudged")
     return Verdict("partial" if partial else "bad", leads, details)

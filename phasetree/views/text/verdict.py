@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from phasetree.strings import counted, figure, span
+from phasetree.views.text import grid
 
 Summary = Mapping[str, Any]
 
@@ -40,9 +41,13 @@ _CAUSES = {
 def verdict_lines(summary: Summary) -> Iterator[str]:
     """The verdict, and then what stands behind it."""
     yield headline(summary)
-    yield from _times(summary)
-    yield from _frequency(summary)
-    yield from _causes(summary)
+    if not grid.leads(summary):
+        yield from _times(summary)
+    if not summary.get("grid"):
+        yield from _frequency(summary)
+    yield from grid.grid_lines(summary)
+    if not grid.leads(summary):
+        yield from _causes(summary)
 
 
 def headline(summary: Summary) -> str:
@@ -50,6 +55,8 @@ def headline(summary: Summary) -> str:
     if spread is None or not summary["running"]:
         return "No agent was running at the end." if spread is not None else "It has no samples."
     who, verdict = counted(summary["running"], "agent"), summary["verdict"]
+    if grid.leads(summary):
+        return grid.state_line(summary)
     if verdict == "split":
         return _split(summary)
     if verdict == "unjudged":

@@ -1,0 +1,254 @@
+"""What a grid engineer reads of a run: frequency, nadir, RoCoF, power, sharing, and a state.
+
+    out_of_step     a source gained or lost a whole turn on another, and they have not settled
+    swinging        the angles between the sources are still changing
+    flipped         they are steady, with more than 90° across a line
+    forced          they are steady, but the law holds them away from the power flow
+    drifting        they are steady, and the common frequency is still changing
+    off_frequency   all is steady, more than 0.2 Hz from nominal
+    healthy         none of these
+
+docs/grids.md gives the rules in full.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from agents.timebase import SECOND_NS, to_ns
+from phasetree.analysis.power import FrequencyMeter, PowerMeter, Times
+from phasetree.analysis.spread import Floats, spread_of
+from phasetree.analysis.verdict import RAGGED_NS
+from phasetree.recording.blocks import Block
+from phasetree.scenario.grid_warnings import aims_at_angles
+from phasetree.scenario.power_grid import PowerGrid
+from phasetree.scenario.resolved import Resolved
+
+ROCOF_WINDOW_S = 0.5
+TAIL_NS = 2 * SECOND_NS
+STILL_RAD = 0.005  # that an angle may move against the others in the tail
+STILL_HZ_PER_S = 0.002
+NORMAL_HZ = 0.2
+MISPLACED = 0.05  # of the largest power
+
+
+class Extreme(NamedTuple):
+    value: float
+    time: float
+    agent: int
+
+
+class Samples(NamedTuple):
+    time_ns: Times
+    theta: Floats  # unwrapped
+    hertz: Floats
+
+
+class GridHealth:
+    """It must see every block of a run, in order."""
+
+    def __init__(self, resolved: Resolved, grid: PowerGrid, engine: str) -> None:
+        self._resolved, self._grid = resolved, grid
+        self._frequency = FrequencyMeter(resolved, grid, engine)
+        self._power = PowerMeter(resolved, grid)
+        self._lag = max(1, round(ROCOF_WINDOW_S * resolved.scenario.sample_rate))
+        self._window_s = self._lag / resolved.scenario.sample_rate
+        self._kept = max(self._lag, resolved.samples.first_from(TAIL_NS + RAGGED_NS), 3) + 1
+        expect, none = resolved.scenario.expect, np.empty((0, len(grid.plants)))
+        self._after_ns = None if expect is None or expect.after is None else to_ns(expect.after)
+        self._recent = Samples(np.empty(0, np.int64), none, none)
+        self._extremes: dict[str, Extreme] = {}
+        self._anchor = np.full(len(grid.plants), np.nan)  # the phases since which the same ran
+        self._swing = 0.0
+        inertia, damping = (
+            np.array([plant.get(key, 0.0) for plant in grid.plants])
+            for key in ("inertia", "damping")
+        )
+        self._damping, self._weights = damping, inertia if inertia.all() else damping
+
+    def see(self, block: Block) -> None:
+        if not (count := len(block.time_ns)):
+            return
+        new = Samples(
+            block.time_ns, block.theta + math.tau * block.wraps, self._frequency.hertz(block)
+        )
+        time_ns, _, hertz = both = Samples(
+            *map(np.concatenate, zip(self._recent, new, strict=True))
+        )
+        self._recent = Samples(*(array[-self._kept :] for array in both))
+        self._note_range("", new.time_ns, new.hertz)
+        if self._after_ns is not None:
+            late = new.time_ns >= self._after_ns
+            self._note_range("late ", new.time_ns[late], new.hertz[late])
+        slopes = abs(hertz[self._lag :] - hertz[: -self._lag])[-count:] / self._window_s
+        self._note("rocof", time_ns[len(time_ns) - len(slopes) :], slopes)
+        self._note_swing(new.theta)
+
+    def summary(self, complete: bool) -> dict[str, Any] | None:
+        """None if no frequency was recorded."""
+        tail = self._tail(complete)
+        if tail is None:
+            return None
+        names, running = self._resolved.network.names, ~np.isnan(tail.theta[-1])
+        power = self._power.power(tail.time_ns[-1:], tail.theta[-1:])[0]
+        weights = self._weights[running] / self._weights[running].sum()
+        # A phase fault leaves a gap, which the sample before it fills.
+        hertz = np.where(np.isnan(tail.hertz), np.roll(tail.hertz, 1, axis=0), tail.hertz)
+        common = hertz[:, running] @ weights
+        due = self._due(power, running)
+        found: dict[str, Any] = {
+            "nominal_hz": self._grid.rated_hz or None,
+            "frequency_hz": _number(common[-1]),
+            "drift_hz_per_s": _drift(tail.time_ns, common),
+            "rocof_window": self._window_s,
+            "swing": self._swing,
+            "angle_control": aims_at_angles(self._resolved),
+            "power_unit": self._power.unit,
+            "sharing_error": self._sharing_error(power, due, running),
+            "sources": [
+                {"agent": name, "frequency_hz": _number(f), "power": _number(p),
+                 "set_point": float(wanted), "share": _number(share)}
+                for name, f, p, wanted, share in zip(
+                    names, hertz[-1], power, self._power.set_points, due, strict=True
+                )
+            ],
+        }  # fmt: skip
+        for key, name in (("nadir_hz", "nadir"), ("peak_hz", "peak"), ("rocof", "rocof")):
+            extreme = self._extremes.get(name)
+            found[key] = _signed(name, extreme)
+            found[f"{name}_at"] = extreme and {"time": extreme.time, "agent": names[extreme.agent]}
+        return {"state": self._state(found, tail, power, due)} | found
+
+    def failures(self, found: dict[str, Any] | None) -> Iterator[str]:
+        """How the run falls short of the grid's keys under [expect]."""
+        expect, names = self._resolved.scenario.expect, self._resolved.network.names
+        if expect is None or not expect.of_grid:
+            return
+        if found is None:
+            yield "too few samples were recorded to judge the frequency"
+            return
+        if (band := expect.band_hz(self._grid.rated_hz)) is not None:
+            if self._after_ns is None:
+                last = np.array([[source["frequency_hz"] for source in found["sources"]]], float)
+                self._note_range("late ", self._recent.time_ns[-1:], last)
+            for name, limit, word in (("nadir", band[0], "below"), ("peak", band[1], "above")):
+                if (worst := self._extremes.get(f"late {name}")) is None:
+                    yield "there is no sample at which to judge the frequency"
+                    break
+                if worst.value > (-limit if name == "nadir" else limit):
+                    yield (
+                        f"the frequency of {names[worst.agent]} was {_signed(name, worst):.6g} Hz "
+                        f"at {worst.time:g} s, {word} {limit:.6g}"
+                    )
+        if expect.nadir_hz is not None and found["nadir_hz"] < expect.nadir_hz:
+            yield f"the nadir was {found['nadir_hz']:.6g} Hz, below {expect.nadir_hz:g}"
+        for key, value, what, scale, unit in (
+            ("rocof", found["rocof"], "RoCoF", 1, " Hz/s"),
+            ("sharing", found["sharing_error"], "sharing error", 100, "%"),
+        ):
+            if (limit := getattr(expect, key)) is not None and value is None:
+                yield f"the {what} could not be measured"
+            elif limit is not None and value > limit:
+                yield f"the {what} was {value * scale:.3g}{unit}, above {limit * scale:g}{unit}"
+
+    def _note_range(self, prefix: str, time_ns: Times, hertz: Floats) -> None:
+        self._note(prefix + "nadir", time_ns, -hertz)
+        self._note(prefix + "peak", time_ns, hertz)
+
+    def _note(self, name: str, time_ns: Times, values: Floats) -> None:
+        """Keep the largest."""
+        if not np.isnan(values).all():
+            row, agent = divmod(int(np.nanargmax(values)), values.shape[1])
+            found = Extreme(float(values[row, agent]), float(time_ns[row] / 1e9), agent)
+            if name not in self._extremes or found.value > self._extremes[name].value:
+                self._extremes[name] = found
+
+    def _note_swing(self, theta: Floats) -> None:
+        gone = np.isnan(theta)
+        changes = np.flatnonzero((gone[1:] != gone[:-1]).any(axis=1)) + 1
+        for stretch in np.split(theta, changes):
+            running = ~np.isnan(stretch[0])
+            if (np.isnan(self._anchor) == running).any():
+                self._anchor = stretch[0]
+            if running.any():
+                moved = np.ptp((stretch - self._anchor)[:, running], axis=1).max()
+                self._swing = max(self._swing, float(moved))
+
+    def _tail(self, complete: bool) -> Samples | None:
+        """The last samples in which the same sources ran, back to the middle of the run at most."""
+        time_ns, theta, hertz = self._recent
+        if "nadir" not in self._extremes:
+            return None
+        gone, end = np.isnan(theta), len(time_ns) - 1
+        if not complete:
+            ragged = np.flatnonzero(time_ns >= time_ns[-1] - RAGGED_NS)[::-1]
+            end = int(ragged[gone[ragged].sum(axis=1).argmin()])
+        others = np.flatnonzero((gone[:end] != gone[end]).any(axis=1))
+        since = int(np.searchsorted(time_ns, max(time_ns[end] - TAIL_NS, time_ns[end] // 2)))
+        rows = slice(max(min(since, end - 2), others.max(initial=-1) + 1), end + 1)
+        return None if gone[end].all() else Samples(time_ns[rows], theta[rows], hertz[rows])
+
+    def _due(self, power: Floats, running: Any) -> Floats:
+        """Each source's set point, and its share of what all give beyond theirs."""
+        weights = (self._damping if self._damping[running].any() else self._weights) * running
+        beyond = (power - self._power.set_points)[running].sum()
+        due = self._power.set_points + beyond * weights / weights.sum()
+        return np.where(running & (not self._set_points_vary()), due, np.nan)
+
+    def _set_points_vary(self) -> bool:
+        """As those of the paper's generators do."""
+        return any(p["modulation"] * p["power"] or p["disturbance"] for p in self._grid.plants)
+
+    def _sharing_error(self, power: Floats, due: Floats, running: Any) -> float | None:
+        share = (due - self._power.set_points)[running]
+        if not (self._damping.all() and abs(share.sum()) > 1e-3 * abs(power[running]).max()):
+            return None
+        return _number(abs((power - due)[running] / share).max())
+
+    def _state(
+        self, found: dict[str, Any], tail: Samples, power: Floats, due: Floats
+    ) -> str | None:
+        running = ~np.isnan(tail.theta[-1])
+        if len(tail.time_ns) < 3 or np.isnan(due[running]).any() or found["drift_hz_per_s"] is None:
+            return None
+        if np.ptp((tail.theta - tail.theta[-1])[:, running], axis=1).max() > STILL_RAD:
+            return "out_of_step" if self._swing > math.tau else "swinging"
+        if not self._at_case_angles(tail.theta[-1], running):
+            misplaced = abs(power - due)[running].max()
+            largest = max(abs(due[running]).max(), abs(power[running]).max())
+            if misplaced > MISPLACED * largest + 1e-6:
+                return "forced"
+            if self._grid.classical is None:
+                angle, *ends = self._power.widest_line(int(tail.time_ns[-1]), tail.theta[-1])
+                if angle > math.pi / 2:
+                    names = self._resolved.network.names
+                    found["flipped"] = {"line": [names[end] for end in ends], "angle": angle}
+                    return "flipped"
+        if abs(found["drift_hz_per_s"]) > STILL_HZ_PER_S:
+            return "drifting"
+        off_hz = abs(found["frequency_hz"] - self._grid.rated_hz)
+        return "off_frequency" if off_hz > NORMAL_HZ else "healthy"
+
+    def _at_case_angles(self, theta: Floats, running: Any) -> bool:
+        if self._grid.case_angles is None:
+            return False
+        angles = np.array(self._grid.case_angles)[running]
+        return bool(spread_of((theta[running] - angles)[None])[0] <= 0.02 * np.ptp(angles))
+
+
+def _drift(time_ns: Times, hertz: Floats) -> float | None:
+    known = ~np.isnan(hertz)
+    if known.sum() < 2 or not known[-1]:
+        return None
+    return float(np.polyfit((time_ns[known] - time_ns[-1]) / 1e9, hertz[known], 1)[0])
+
+
+def _signed(name: str, extreme: Extreme | None) -> float | None:
+    """A nadir is kept as the largest of the negated frequencies."""
+    return None if extreme is None else -extreme.value if name == "nadir" else extreme.value
+
+
+def _number(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None

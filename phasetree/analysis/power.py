@@ -1,0 +1,111 @@
+"""Each generator's frequency in hertz and its electrical power, from the recorded phases."""
+
+import math
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.faults import POWER_KINDS
+from phasetree.analysis.spread import Floats
+from phasetree.recording.blocks import Block
+from phasetree.scenario.power_faults import change_times_ns, in_force
+from phasetree.scenario.power_grid import PowerGrid
+from phasetree.scenario.resolved import Resolved
+
+Times = NDArray[np.int64]
+
+
+def real_grid(resolved: Resolved) -> PowerGrid | None:
+    """The generators, if the scenario treats them as a grid whose frequency and power matter."""
+    grid, expect = resolved.oscillators.grid, resolved.scenario.expect
+    asked = any(f.kind in POWER_KINDS for f in resolved.faults) or (expect and expect.of_grid)
+    return grid if grid and (grid.real or grid.base_mva or asked) else None
+
+
+class PowerMeter:
+    """Powers are in MW where the base is known, and otherwise per unit.
+
+    A generator's power is what it gives to its own load and its lines. With an oscillator at every
+    bus of a case, it is the bus's net injection.
+    """
+
+    def __init__(self, resolved: Resolved, grid: PowerGrid) -> None:
+        self._grid, self._faults = grid, resolved.faults
+        self.unit = "MW" if grid.base_mva else "pu"
+        self._scale = grid.base_mva or 1.0
+        self._losses = np.zeros(len(grid.plants))
+        for circuit in grid.case_circuits or ():
+            self._losses[[circuit.a, circuit.b]] += circuit.at_a.loss, circuit.at_b.loss
+        self.set_points = ([p["power"] for p in grid.plants] + self._losses) * self._scale
+        self._changes_ns = change_times_ns(resolved.faults, resolved.duration_ns)
+        self._may_go = np.zeros(len(grid.plants), bool)
+        self._may_go[[f.agent for f in resolved.faults if f.kind in ("kill", "join")]] = True
+        self._state: tuple[Any, ...] = ()
+        self._network: tuple[Floats, Any] = np.zeros(0), None
+
+    def power(self, time_ns: Times, theta: Floats) -> Floats:
+        """Samples by agents. NaN where a phase that it depends on was not recorded."""
+        found = np.empty(theta.shape)
+        absent = np.isnan(theta) & self._may_go
+        stretch = np.searchsorted(self._changes_ns, time_ns, "right")
+        changes = (np.diff(stretch) != 0) | (absent[1:] != absent[:-1]).any(axis=1)
+        for start, stop in pairwise([0, *(np.flatnonzero(changes) + 1), len(theta)]):
+            if start < stop:
+                load, lines = self._connected(int(stretch[start]), np.flatnonzero(absent[start]))
+                turned = np.exp(1j * self._grid.plants[0]["sign"] * theta[start:stop])
+                found[start:stop] = load + (turned * (lines @ turned.conj().T).T).imag
+        return found * self._scale
+
+    def widest_line(self, time_ns: int, theta: Floats) -> tuple[float, int, int]:
+        """The largest angle across a line in service, and its ends."""
+        stretch = int(np.searchsorted(self._changes_ns, time_ns, "right"))
+        lines = self._connected(stretch, np.flatnonzero(np.isnan(theta)))[1].tocoo()
+        across = abs(np.angle(np.exp(1j * (theta[lines.row] - theta[lines.col]))))
+        across *= abs(lines.data) > 1e-9 * abs(lines.data).max(initial=0)
+        if not len(across):
+            return 0.0, 0, 0
+        widest = across.argmax()
+        return float(across[widest]), int(lines.row[widest]), int(lines.col[widest])
+
+    def _connected(self, stretch: int, absent: NDArray[np.intp]) -> tuple[Floats, Any]:
+        from scipy import sparse
+
+        if self._state != (state := (stretch, *absent.tolist())):
+            faults = in_force(self._faults, self._changes_ns[stretch - 1]) if stretch else []
+            plants = self._grid.plants_under(faults, absent.tolist())
+            ends = [(near, *line) for near, plant in enumerate(plants) for line in plant["lines"]]
+            near, far, gain, shift = np.array(ends, float).reshape(-1, 4).T
+            places, shape = (near.astype(int), far.astype(int)), (len(plants), len(plants))
+            lines = sparse.csr_array((gain * np.exp(1j * shift), places), shape)
+            self._state = state
+            self._network = [plant["load"] for plant in plants] + self._losses, lines
+        return self._network
+
+
+class FrequencyMeter:
+    """It must see every block, in order. Where the grid's frequency is not known, 0 is nominal."""
+
+    def __init__(self, resolved: Resolved, grid: PowerGrid, engine: str) -> None:
+        self._frame = grid.rated - grid.nominal
+        steps = [f for f in resolved.faults if f.kind == "phase" and engine != "ideal"]
+        self._steps = [(fault.at_ns, fault.agent) for fault in steps]
+        nothing = np.full((1, len(grid.plants)), np.nan)
+        self._last: tuple[Any, ...] = (-1, nothing, nothing)
+
+    def hertz(self, block: Block) -> Floats:
+        """The mean since the sample before. NaN at a start, and across a phase fault."""
+        if not len(block.time_ns):
+            return np.empty(block.theta.shape)
+        last_ns, last_phases, last_incarnation = self._last
+        phases = block.theta + math.tau * block.wraps
+        speed = np.diff(phases, axis=0, prepend=last_phases)
+        speed /= np.diff(block.time_ns, prepend=last_ns)[:, None] / 1e9
+        speed[np.diff(block.incarnation, axis=0, prepend=last_incarnation) != 0] = np.nan
+        for at_ns, agent in self._steps:
+            if last_ns < at_ns <= block.time_ns[-1]:
+                speed[np.searchsorted(block.time_ns, at_ns), agent] = np.nan
+        self._last = block.time_ns[-1], phases[-1:], block.incarnation[-1:]
+        found: Floats = (speed + self._frame) / math.tau
+        return found

@@ -1,0 +1,134 @@
+"""A grid's state, frequency and power, in words."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from phasetree.strings import counted
+
+Summary = Mapping[str, Any]
+
+MOST_SOURCES_TOLD = 6
+
+
+def leads(summary: Summary) -> bool:
+    """Whether the grid's state says more than the spread, which is not meant to close."""
+    grid = summary.get("grid")
+    if not grid or not grid["state"] or summary["verdict"] in ("split", "unjudged"):
+        return False
+    return not grid["angle_control"] or (grid["state"], summary["verdict"]) == ("healthy", "locked")
+
+
+def spread_matters(summary: Summary) -> bool:
+    """Not on a grid whose law leaves the angles to the power flow."""
+    return not summary.get("grid") or bool(summary["grid"]["angle_control"])
+
+
+def fault_line(fault: Summary) -> str:
+    """For a run in which no spread is to close."""
+    when = f"at {fault['at']:.4g} s"
+    if fault["end"]:
+        when = f"from {fault['at']:.4g} s to {fault['end']['at']:.4g} s"
+    parts = fault["left"]["parts"]
+    split = f": the links were left in {parts:,} parts" * (parts > 1)
+    return f"Fault {fault['number']}, {fault['what']}, {when}{split}."
+
+
+def state_line(summary: Summary) -> str:
+    grid = summary["grid"]
+    running = [source for source in grid["sources"] if source["power"] is not None]
+    who, at = counted(len(running), "source"), _hertz(grid, grid["frequency_hz"])
+    match grid["state"]:
+        case "healthy":
+            return f"Healthy: the grid is locked at its power-flow angles, with {who} at {at}."
+        case "off_frequency":
+            return f"Off frequency: the grid is locked at its power-flow angles, but at {at}."
+        case "drifting":
+            return (
+                f"In step, but not settled: the frequency of {who} is {at} at the end, and still "
+                f"{'rising' if grid['drift_hz_per_s'] > 0 else 'falling'} by "
+                f"{abs(grid['drift_hz_per_s']):.2g} Hz/s."
+            )
+        case "swinging":
+            return (
+                f"Not settled: the angles between {who} have moved by up to "
+                f"{math.degrees(grid['swing']):.3g}°, and are still changing at the end."
+            )
+        case "out_of_step":
+            turns = counted(math.floor(grid["swing"] / math.tau), "whole turn")
+            return f"Out of step: the grid lost synchronism, and its sources slipped by {turns}."
+        case "flipped":
+            ends, angle = " – ".join(grid["flipped"]["line"]), grid["flipped"]["angle"]
+            return (
+                f"Not a healthy grid: it is locked with {math.degrees(angle):.0f}° across the "
+                f"line {ends}, which is not its power flow."
+            )
+    worst = max(running, key=lambda source: abs(source["power"] - source["share"]))
+    remedy = ' To keep a case\'s power flow, set coupling.offsets = "case".' * grid["angle_control"]
+    return (
+        "Not a healthy grid: its angles are held away from the power flow. "
+        f"{worst['agent']} gives {_power(grid, worst['power'])}, where its set point and its "
+        f"share come to {_power(grid, worst['share'])}.{remedy}"
+    )
+
+
+def grid_lines(summary: Summary) -> Iterator[str]:
+    if grid := summary.get("grid"):
+        if grid["state"] and not leads(summary):
+            yield state_line(summary)
+        yield from _frequency(grid)
+        yield from _powers(grid)
+    if summary.get("frame") == "rotating":
+        yield (
+            "θ is in the frame that rotates with the grid, so latency and clock errors cost no "
+            'phase. To count them, set oscillators.nominal, such as "50Hz".'
+        )
+
+
+def _frequency(grid: Summary) -> Iterator[str]:
+    if grid["frequency_hz"] is None:
+        return
+    words = [f"Frequency: {_hertz(grid, grid['frequency_hz'])} at the end."]
+    for name in ("nadir", "peak"):
+        value, at = grid[f"{name}_hz"], grid[f"{name}_at"]
+        if abs(value - (grid["nominal_hz"] or 0)) >= 5e-4:
+            shown = f"{value:.3f}" if grid["nominal_hz"] else f"{value:+.3f}"
+            words.append(f"{name.title()} {shown} Hz, at {at['time']:.4g} s ({at['agent']}).")
+    if grid["rocof"] is not None and grid["rocof"] >= 5e-4:
+        words.append(f"RoCoF up to {grid['rocof']:.3g} Hz/s over {grid['rocof_window']:g} s.")
+    yield " ".join(words)
+
+
+def _powers(grid: Summary) -> Iterator[str]:
+    running = [source for source in grid["sources"] if source["power"] is not None]
+    if not running:
+        return
+    told = running
+    if len(running) > MOST_SOURCES_TOLD:
+        told = sorted(running, key=lambda source: -source["power"])[:MOST_SOURCES_TOLD]
+    each = ", ".join(f"{_power(grid, source['power'])} from {source['agent']}" for source in told)
+    more = f", and {len(running) - len(told):,} more in --json" * (len(told) < len(running))
+    yield f"Power at the end: {each}{more}."
+    if (error := grid["sharing_error"]) is not None and grid["state"] != "forced":
+        beyond = sum(source["power"] - source["set_point"] for source in running)
+        yield (
+            f"They give {_power(grid, abs(beyond))} {'above' if beyond > 0 else 'below'} their set "
+            f"points, and share that by their droops with an error of {error:.2%}."
+        )
+
+
+def _hertz(grid: Summary, value: float) -> str:
+    off = round(value - (grid["nominal_hz"] or 0), 3)
+    side = f"{abs(off):.3f} Hz {'above' if off > 0 else 'below'} nominal"
+    if grid["nominal_hz"] is None:
+        return side if off else "the nominal frequency"
+    return f"{value:.3f} Hz" + f" ({side})" * bool(off)
+
+
+def _power(grid: Summary, value: float) -> str:
+    scale, unit = 1.0, grid["power_unit"]
+    largest = max(abs(source["power"] or 0) for source in grid["sources"])
+    if unit == "MW" and largest < 1:
+        scale, unit = 1e3, "kW"
+    decimals = max(0, 3 - math.floor(math.log10(max(largest * scale, 1e-3))))
+    return f"{round(value * scale, decimals) + 0.0:,.{decimals}f} {unit}"
