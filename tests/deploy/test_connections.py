@@ -103,6 +103,11 @@ class Tunnel(contextlib.ExitStack):
         self.port, self.connections, self._dead = self._listener.getsockname()[1], 0, 0
         threading.Thread(target=self._accept, args=[to_port], daemon=True).start()
 
+    def __exit__(self, *error):
+        with contextlib.suppress(OSError):
+            self._listener.shutdown(socket.SHUT_RDWR)  # which ends the wait in `accept`
+        super().__exit__(*error)
+
     def forget_connections(self):
         self._dead = self.connections
 
@@ -161,10 +166,12 @@ def many_files():
 
 
 def test_an_agent_has_a_socket_for_each_of_1100_neighbours(many_files):
-    addresses = [f"inproc://{agent}" for agent in range(1101)]
+    addresses = ["inproc://hub"] * 1101  # so what it sends comes back
     with contextlib.closing(zeromq.Endpoint({"addresses": addresses}, 0)) as hub:
         hub.connect(range(1, 1101))
-        assert len(hub._outbound) == 1100
+        for agent in range(1, 1101):
+            hub.send(agent, b"%d" % agent)
+        assert sorted(map(int, hub.receive())) == list(range(1, 1101))
 
 
 def test_a_wait_takes_a_high_descriptor(many_files):
