@@ -13,6 +13,7 @@ from agents.agent import Agent
 from agents.config import AgentConfig, Neighbour, Place
 from agents.faults import LINK_KINDS, POWER_KINDS, PROCESS_KINDS, Fault, Timeline
 from agents.link import LOST, Channel
+from agents.link_queue import rate_steps
 from agents.message import NOBODY, Message, Packet
 from agents.physical import PhysicalLayer
 from agents.report import Report
@@ -20,6 +21,8 @@ from agents.samples import Samples
 
 # Packets that may wait in one inbox, for each neighbour: 20 s of delay at 1,000 ticks a second.
 HELD_PER_LINK = 20_000
+# Every rejected packet is counted, but few reasons are kept, so that a flood cannot fill the disk.
+REASON_EVERY_NS = 200_000_000
 
 
 class Outlet(Protocol):
@@ -86,9 +89,12 @@ class Node:
         self.ports = {n.index: Port(n, f"{seed}/{n.index}", outlet) for n in config.neighbours}
         self.ticks = self.late = self.rejected = 0
         self._outlet = outlet
-        self._start_ns = self._reported_ns = start_ns
+        self._start_ns = self._reported_ns = self._next_reason_ns = start_ns
         self._timeline = Timeline([f for f in config.faults if f.kind not in PROCESS_KINDS])
         self._in_force: dict[int, Fault] = {}
+        self._rate_faults: dict[int, dict[int, Fault]] = {}  # by receiver and number
+        for fault in config.faults:
+            self._foresee(fault)
         self._grid = config.settings.samples
         self._sample = self._grid.first_from(start_ns)
         self._sample_ns = self._grid.time_ns(self._sample)
@@ -157,6 +163,7 @@ class Node:
     def add_fault(self, fault: Fault) -> None:
         if fault.kind not in PROCESS_KINDS and fault.agent in (NOBODY, self.config.index):
             self._timeline.add(fault)
+            self._foresee(fault)
 
     def report(self, cpu_ns: int = 0) -> Report:
         """Hand over all that was gathered since the last report, and forget it."""
@@ -174,8 +181,18 @@ class Node:
         self._reported_ns, self._pointer = agent.now_ns, agent.pointer
         return report
 
+    def _foresee(self, fault: Fault) -> None:
+        """Tell the queues of a change of rate, since they work out departures in advance."""
+        for sender, receiver in fault.directions if "rate_bps" in fault.change else ():
+            if sender == self.config.index:
+                port, known = self.ports[receiver], self._rate_faults.setdefault(receiver, {})
+                known[fault.number] = fault
+                base_bps, ticks = port.neighbour.outgoing.rate_bps, self.config.settings.ticks
+                port.channel.queue.plan(rate_steps(base_bps, known.values(), ticks))
+
     def _reject(self, reason: str) -> None:
-        if not self.rejected:  # one reason a report, so that a flood cannot fill the disk
+        if self.agent.now_ns >= self._next_reason_ns:
+            self._next_reason_ns = self.agent.now_ns + REASON_EVERY_NS
             self.agent.events.append((self.agent.now_ns, "rejected", NOBODY, reason))
         self.rejected += 1
 

@@ -11,9 +11,10 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from agents.expression import Expression
+from agents.expression import Expression, ExpressionError
 from agents.faults import Fault
 from agents.importable import load_function
+from agents.jumps import wrap
 from agents.physical import Motion, PhysicalLayer
 from agents.power_lines import connection
 
@@ -68,6 +69,11 @@ class Plant:
             self.layer.publish(self.agent, (end_ns / 1e9, theta, w4 + drive))
         return theta + wrapped
 
+    def _wrapped(self, theta: float) -> float:
+        """A stage of a step may look past ±(π + δ), where a user's ω need not have a value."""
+        beyond = math.isfinite(theta) and abs(theta) >= self._reach
+        return wrap(theta, self._reach - math.pi)[0] if beyond else theta
+
 
 class Constant(Plant):
     """ω is a number."""
@@ -88,7 +94,12 @@ class Formula(Plant):
         self._omega = Expression(spec["omega"], OMEGA_VARIABLES)
 
     def rates(self, t: float, theta: float, state: float) -> tuple[float, float]:
-        return self._omega(t, theta, self.agent), 0.0
+        try:
+            return self._omega(t, theta, self.agent), 0.0
+        except ExpressionError:
+            if (wrapped := self._wrapped(theta)) == theta:
+                raise
+            return self._omega(t, wrapped, self.agent), 0.0
 
 
 class Function(Plant):
@@ -106,7 +117,13 @@ class Function(Plant):
     def rates(self, t: float, theta: float, state: float) -> tuple[float, float]:
         phases = [m[1] + m[2] * (t - m[0]) if m else math.nan for m in self._others]
         phases[self.agent] = theta
-        return self._omega(t, phases, self.agent), 0.0
+        try:
+            if math.isfinite(omega := self._omega(t, phases, self.agent)):
+                return omega, 0.0
+        except (ArithmeticError, ValueError):
+            if not any(abs(phase) >= self._reach for phase in phases):
+                raise
+        return self._omega(t, [self._wrapped(phase) for phase in phases], self.agent), 0.0
 
 
 class Grid(Plant):

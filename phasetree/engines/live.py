@@ -70,12 +70,16 @@ def _coordinate(plan: Plan, folder: Path, listener: Listener, program: Program) 
     stop = threading.Event()
     # On a thread of its own, since the caller may be inside an event loop, as in Jupyter.
     with ThreadPoolExecutor(1, "coordinator") as thread:
-        running = thread.submit(asyncio.run, coordinate(plan, folder, listener, stop, program))
-        while not running.done():
-            try:
-                wait([running], timeout=0.2)
-            except KeyboardInterrupt:
-                stop.set()
+        try:
+            running = thread.submit(asyncio.run, coordinate(plan, folder, listener, stop, program))
+            while not running.done():
+                try:
+                    wait([running], timeout=0.2)
+                except KeyboardInterrupt:
+                    stop.set()
+        except KeyboardInterrupt:  # between two waits. Leaving the block waits for the run.
+            stop.set()
+            raise
     ending = running.result()
     if stop.is_set():
         raise KeyboardInterrupt
