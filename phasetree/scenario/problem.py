@@ -50,7 +50,14 @@ def survey(resolved: Resolved, *, sample_plants: bool = True) -> Problem:
         compensate=coupling.compensate,
         shared_clock=coupling.shared_clock,
         reference=coupling.reference,
+        asymmetry={} if coupling.shared_clock else _asymmetry(resolved),
     )
+
+
+def _asymmetry(resolved: Resolved) -> dict[Edge, float]:
+    delay_ns, rate = resolved.links.mean_delay_ns, resolved.scenario.rate
+    directions = (each for a, b in resolved.network.links for each in ((a, b), (b, a)))
+    return {(a, b): (delay_ns(a, b) - delay_ns(b, a)) * rate / SECOND_NS for a, b in directions}
 
 
 def with_faults(resolved: Resolved, problem: Problem) -> Problem:

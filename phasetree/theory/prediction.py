@@ -201,8 +201,8 @@ class Prediction:
         error = 0.0
         if not p.shared_clock:
             # The delay is taken as half the round trip, and the rest of the lag stays.
-            ages = np.asarray([p.age[edge] / p.rate for edge in self.tree])
-            error = self.spread_of(self.lag * (trips_s / (2.0 * ages) - 1.0))
+            missed = [-p.asymmetry.get(edge, 0.0) / (2.0 * p.age[edge]) for edge in self.tree]
+            error = self.spread_of(self.lag * np.asarray(missed))
         if len(p.omega) > 1:
             # An agent sees its own ω change some ticks late, and the mean as late as news travels.
             change = np.diff(p.omega, axis=0) * len(p.omega) / p.duration

@@ -1,7 +1,7 @@
 """All that a design needs to know of a scenario, as plain arrays."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from phasetree.theory.linearized import Machines
@@ -29,6 +29,8 @@ class Problem:
     reference: int | None = None
     switched: Sequence[Sequence[Edge]] = ()  # the trees that faults switch to
     steps: Sequence[Floats] = ()  # what frequency faults add to ω, for each stretch of the run
+    # Without a shared clock, for each direction: its mean delay less the other's, in ticks.
+    asymmetry: Mapping[Edge, float] = field(default_factory=dict)
     machines: Machines | None = None
 
     def trips(self, edges: Sequence[Edge], *, worst: bool = False) -> list[float]:

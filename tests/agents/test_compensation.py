@@ -5,7 +5,7 @@ import random
 
 import numpy as np
 import pytest
-from control_runs import MAINS, random_tree, watch
+from control_runs import MAINS, imperfect_clocks, quick_and_slow, random_tree, watch
 
 import phasetree
 
@@ -15,10 +15,6 @@ RING = {"network": {"shape": "ring", "agents": 6}}
 
 def carrier(hertz):
     return {"oscillators.omega.uniform": [math.tau * hertz - 1, math.tau * hertz + 1]}
-
-
-def quick_and_slow(quick, total):
-    return [pytest.param(n, marks=[] if n < quick else [slow]) for n in range(total)]
 
 
 @pytest.mark.parametrize("seed", quick_and_slow(1, 20))
@@ -167,16 +163,7 @@ def test_clocks_that_differ_drift_and_step_are_estimated():
 @slow
 @pytest.mark.parametrize("seed", range(20))
 def test_ten_agents_with_no_shared_clock_stay_within_a_hundredth_of_a_radian(seed):
-    draw = random.Random(seed)
-    faults = [
-        {
-            "kind": "clock",
-            "agent": i,
-            "offset": draw.uniform(-1, 1),
-            "drift": draw.uniform(-1e-4, 1e-4),
-        }
-        for i in range(10)
-    ]
+    faults = imperfect_clocks(10, seed)
     assert watch(MAINS, {"seed": seed, "fault": faults, "duration": 40}).spread(30) <= 1e-2
 
 

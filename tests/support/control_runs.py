@@ -5,6 +5,7 @@ import random
 from typing import NamedTuple
 
 import numpy as np
+import pytest
 
 from phasetree.engines.simulation import Simulation
 from phasetree.recording.source import read_scenario
@@ -55,6 +56,24 @@ def watch(scenario, changes=None):
     events = [event for node in simulation.nodes.values() for event in node.agent.events]
     theta, drive = np.moveaxis(np.asarray(rows), 2, 0)
     return Watched(np.asarray(times), theta, drive, np.asarray(resolved.oscillators.omega), events)
+
+
+def quick_and_slow(quick, total):
+    return [pytest.param(n, marks=[] if n < quick else [pytest.mark.slow]) for n in range(total)]
+
+
+def imperfect_clocks(agents, seed):
+    """Faults for offsets within ±1 s and drifts within ±100 ppm."""
+    draw = random.Random(seed)
+    return [
+        {
+            "kind": "clock",
+            "agent": i,
+            "offset": draw.uniform(-1, 1),
+            "drift": draw.uniform(-1e-4, 1e-4),
+        }
+        for i in range(agents)
+    ]
 
 
 def random_tree(seed, most=12):
