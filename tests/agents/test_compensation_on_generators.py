@@ -96,7 +96,7 @@ def test_drawn_machines_with_little_damping_end_no_worse_than_with_no_coupling(s
 
 
 def test_generators_come_to_turn_at_the_frequency_that_balances_their_power():
-    """With equal angles no line carries power, so each machine's ω is its power over its damping."""
+    """With equal angles no line carries power, so each ω is the power over the damping."""
     changes = {"oscillators.power": [0.2, 0.1], "oscillators.damping": 0.1, "links.delay": "50ms"}
     run = watch(TWO_MACHINES, {**changes, "duration": 6})
     assert run.spread(5) <= 1e-4

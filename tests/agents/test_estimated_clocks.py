@@ -2,6 +2,7 @@
 
 import math
 import random
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from control_runs import MAINS, imperfect_clocks, quick_and_slow, watch
 from tools import corpus_file
 
 from agents.laws.compensated.offset import Exchange, OffsetFit
+from phasetree.formats import read_trace
 
 CARRIER = 100 * math.pi
 PAIR = {"network.agents": 2, "oscillators.omega": "50Hz"}
@@ -35,6 +37,22 @@ def test_two_agents_hold_a_tenth_of_a_radian_on_the_5g_trace(seed):
 def test_ten_agents_hold_three_tenths_of_a_radian_on_the_5g_trace(seed):
     changes = {**on_5g(stagger=seed >= 5), "seed": seed, "fault": imperfect_clocks(10, seed)}
     assert watch(MAINS, changes).spread(20) <= 0.3
+
+
+def unlike_directions(seed):
+    """Two agents, with the trace begun at another probe for the way back."""
+    changes = {**on_5g(), "network.agents": 2, "seed": seed, "fault": imperfect_clocks(2, seed)}
+    trace = read_trace(Path(changes["links"]["trace"]["file"]), column="delay(ms)")
+    first = 20 + 45 * seed
+    rtt, interval = (each[first:] + each[:first] for each in (trace.rtts, trace.durations))
+    back = {"between": [1, 0], "one_way": True, "trace": {"rtt": rtt, "interval": interval}}
+    return watch(MAINS, {**changes, "link": [back]}).spread(20)
+
+
+@pytest.mark.slow
+def test_two_agents_mostly_hold_when_the_directions_stall_at_different_times():
+    """The trace gives one-way delays in steps of 0.5 ms, which at 50 Hz is 0.16 rad."""
+    assert np.median([unlike_directions(seed) for seed in range(10)]) <= CARRIER * 0.0005
 
 
 @pytest.mark.parametrize("seed", quick_and_slow(0, 10))
