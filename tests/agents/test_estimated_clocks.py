@@ -40,13 +40,16 @@ def test_ten_agents_hold_three_tenths_of_a_radian_on_the_5g_trace(seed):
 
 
 def unlike_directions(seed):
-    """Two agents, with the trace begun at another probe for the way back."""
+    """Two agents, with the trace begun at another probe for the way back.
+
+    The ticks are short, so that they round no difference between the directions away.
+    """
     changes = {**on_5g(), "network.agents": 2, "seed": seed, "fault": imperfect_clocks(2, seed)}
     trace = read_trace(Path(changes["links"]["trace"]["file"]), column="delay(ms)")
     first = 20 + 45 * seed
     rtt, interval = (each[first:] + each[:first] for each in (trace.rtts, trace.durations))
     back = {"between": [1, 0], "one_way": True, "trace": {"rtt": rtt, "interval": interval}}
-    return watch(MAINS, {**changes, "link": [back]}).spread(20)
+    return watch(MAINS, {**changes, "link": [back], "rate": 1000}).spread(20)
 
 
 @pytest.mark.slow
