@@ -10,6 +10,7 @@ from typing import Any, Protocol
 
 from agents import wire
 from agents.agent import Agent
+from agents.clock import clock_error
 from agents.config import AgentConfig, Neighbour, Place
 from agents.faults import LINK_KINDS, POWER_KINDS, PROCESS_KINDS, Fault, Timeline
 from agents.link import LOST, Channel
@@ -249,11 +250,7 @@ class Node:
         elif changed.kind == "frequency":
             agent.omega_step = sum((fault.change["step"] for fault in faults), 0.0)
         elif changed.kind == "clock":
-            agent.clock.drift = sum((fault.change["drift"] for fault in faults), 0.0)
-            agent.clock.offset_ns = sum(
-                fault.change["offset_ns"] - int(fault.change["drift"] * fault.at_ns)
-                for fault in faults
-            )
+            agent.clock.offset_ns, agent.clock.drift = clock_error(faults)
         elif changed.kind == "switch":
             place = Place(*faults[-1].change["places"][index]) if faults else self.config.place
             agent.switch_tree(place)

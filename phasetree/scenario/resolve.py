@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from agents.clock import move_a_clock
 from agents.timebase import Grid, to_ns
 from phasetree.errors import InputError
 from phasetree.scenario.coupling import MAX_KAPPA, resolve_coupling
@@ -25,11 +26,11 @@ def resolve(scenario: Scenario) -> Resolved:
     links, links_section, link_tables = resolve_links(
         scenario.links, scenario.link, network, tick_ns, notes
     )
-    clock_faults = any(table.kind == "clock" for table in scenario.fault)
+    faults = [resolve_fault(table, i, network, notes) for i, table in enumerate(scenario.fault)]
+    clock_faults = move_a_clock(faults, to_ns(scenario.duration))
     coupling, coupling_section = resolve_coupling(
         scenario.coupling, network, oscillators, clock_faults, notes
     )
-    faults = [resolve_fault(table, i, network, notes) for i, table in enumerate(scenario.fault)]
     for fault in faults:
         if fault.at_ns >= to_ns(scenario.duration):
             notes.append(f"Fault {fault.number + 1} ({fault.kind}) starts after the run has ended.")
