@@ -4,13 +4,13 @@ Any content gives a result or an `InputError` that names the file. A reader that
 loads only when a file needs it.
 """
 
-from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any
 
 from phasetree.errors import InputError
 from phasetree.formats.latency.trace import Trace
 from phasetree.formats.network import NetworkFile
+from phasetree.formats.options import Options, TraceOptions
 from phasetree.formats.text import naming, read_bytes
 
 if TYPE_CHECKING:
@@ -19,33 +19,28 @@ if TYPE_CHECKING:
 __all__ = ["NetworkFile", "Trace", "read_machines", "read_network", "read_trace"]
 
 
-def read_network(
-    path: Path,
-    *,
-    nodes: Path | None = None,
-    encoding: str | None = None,
-    layout: Literal["edges", "matrix"] | None = None,
-    header: bool | None = None,
-    columns: Sequence[str | int] | None = None,
-    sheet: str | None = None,
-) -> NetworkFile:
-    """Read a network file of any known format.
+def read_network(path: Path, *, nodes: Path | None = None, **settings: Any) -> NetworkFile:
+    """Read a network file of any known format, or a folder of a grid's tables.
 
-    `nodes` is a table with a row for each node. The other options settle what a table leaves
-    open: `columns` gives the two ends of a link, by name or counted from 1.
+    `nodes` is a table with a row for each node. `settings` are the fields of `Options`.
     """
     from phasetree.formats import detect
+    from phasetree.formats.grids import folder
     from phasetree.formats.networks import node_table
 
-    if columns is not None and len(columns) != 2:
+    options = Options(**settings)
+    if options.columns is not None and len(options.columns) != 2:
         raise InputError("`columns` must name two columns: the ends of a link")
     suffix = path.name.lower().removesuffix(".gz").rpartition(".")[2]
     with naming(path):
-        options = detect.Options(encoding, layout, header, columns, sheet)
-        network = detect.network_in(read_bytes(path), suffix, options)
+        if folder.files_in(path):
+            network = detect.network_in_sheets(folder.sheets_in(path, options), options)
+        else:
+            network = detect.network_in(read_bytes(path), suffix, options)
+            network.notes += folder.left_beside(path)
     if nodes is not None:
         with naming(nodes):
-            table = detect.table_in(read_bytes(nodes), encoding, None, network.notes)
+            table = detect.nodes_in(read_bytes(nodes), options.encoding, network.notes)
             node_table.add_to(network, table)
     return network
 
@@ -73,22 +68,14 @@ def read_machines(
         return classical.build(system, constants, notes, warnings), system.frequency_hz
 
 
-def read_trace(
-    path: Path,
-    *,
-    column: str | int | None = None,
-    unit: str | None = None,
-    one_way: bool | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-) -> Trace:
-    """Read a ping log, or a table of delays. One that has no delay to replay is refused."""
+def read_trace(path: Path, **settings: Any) -> Trace:
+    """Read a log of probes, or a table of delays. One that has no delay to replay is refused.
+
+    `settings` are the fields of `TraceOptions`.
+    """
     from phasetree.formats import detect
 
     with naming(path):
-        data = read_bytes(path)
-        trace = detect.trace_in(
-            data, encoding=encoding, sheet=sheet, column=column, unit=unit, one_way=one_way
-        )
+        trace = detect.trace_in(read_bytes(path), TraceOptions(**settings))
         trace.require_samples()
     return trace

@@ -37,10 +37,13 @@ class Attributes:
     # Attributes on which parallel edges disagreed, so that the first one's value stands.
     disputed: set[str] = field(default_factory=set)
     decimal_comma: bool = False  # the table had semicolons, so 1,234 is about one
+    # The edges that the file also lists the other way round, and that direction's own values.
+    two_way: set[int] = field(default_factory=set)
+    back: dict[str, dict[int, Value]] = field(default_factory=dict)
 
     @property
     def names(self) -> list[str]:
-        return list(dict.fromkeys([*self.columns, *self.defaults]))
+        return list(dict.fromkeys([*self.columns, *self.back, *self.defaults]))
 
     def find(self, *wanted: str) -> str | None:
         """The name of the first wanted attribute that is there, in any letter case."""
@@ -60,9 +63,15 @@ class Attributes:
         column, default = self.columns.get(name, {}), self.defaults.get(name)
         return [column.get(index, default) for index in range(count)]
 
-    def add(self, index: int, values: Mapping[str, Value]) -> None:
+    def values_back(self, name: str, count: int) -> list[Value | None]:
+        """As `values`, from each edge's second node to its first, where the file lists that."""
+        column, default = self.back.get(name, {}), self.defaults.get(name)
+        return [column.get(at, default) if at in self.two_way else None for at in range(count)]
+
+    def add(self, index: int, values: Mapping[str, Value], back: bool = False) -> None:
+        columns = self.back if back else self.columns
         for name, value in values.items():
-            if value != "" and self.columns.setdefault(name, {}).setdefault(index, value) != value:
+            if value != "" and columns.setdefault(name, {}).setdefault(index, value) != value:
                 self.disputed.add(name)
 
 
@@ -116,7 +125,8 @@ class Builder:
     def __init__(self, format: str, notes: list[str]) -> None:
         self.format = format
         self.notes = notes
-        self.directed = False
+        self.directed = False  # the file says so
+        self.has_directions = False  # it does not say, but b–a beside a–b is the way back
         self.node_attributes = Attributes()
         self.edge_attributes = Attributes()
         self._index: dict[str, int] = {}
@@ -140,6 +150,7 @@ class Builder:
         if not self._index:
             raise InputError(f"no nodes or links were found (read as {self.format})")
         names = list(self._index)
+        _note_near_twins(names, self.notes)
         return NetworkFile(
             self.format,
             names,
@@ -161,6 +172,7 @@ class Builder:
         edges: list[tuple[int, int]] = []
         position: dict[int, int] = {}
         loops = parallel = 0
+        ordered, two_way = self.directed or self.has_directions, self.edge_attributes.two_way
         for source, target, attributes in self._records:
             a = index[source] if source in index else self._add(source)
             b = index[target] if target in index else self._add(target)
@@ -168,18 +180,28 @@ class Builder:
                 loops += 1
                 continue
             key = a * limits.NODES + b if a < b else b * limits.NODES + a
-            at = position.setdefault(key, len(edges))
+            at, back = position.setdefault(key, len(edges)), False
             if at == len(edges):
                 edges.append((a, b))
             else:
+                back = ordered and edges[at][0] == b
                 parallel += 1
+                if back:
+                    two_way.add(at)
             if attributes:
-                self.edge_attributes.add(at, attributes)
+                self.edge_attributes.add(at, attributes, back)
         if declared and len(index) > declared:
             added = list(index)[declared:]
             self.notes.append(
                 f"Added {counted(len(added), 'node')} that only links name: {listed(added)}."
             )
+        found = self.edge_attributes
+        if any(
+            found.columns.get(name, {}).get(at) != value
+            for name, back in found.back.items()
+            for at, value in back.items()
+        ):
+            self.notes.append("Where a link is listed both ways, each direction keeps its values.")
         if self.directed:
             self.notes.append("The file's links are directed. Each is used both ways.")
         if parallel:
@@ -187,6 +209,14 @@ class Builder:
         if loops:
             self.notes.append(f"Dropped {counted(loops, 'self-loop')}.")
         return edges
+
+
+def _note_near_twins(names: list[str], notes: list[str]) -> None:
+    first: dict[str, str] = {}
+    twins = [(first[n.casefold()], n) for n in names if first.setdefault(n.casefold(), n) != n]
+    if twins:
+        pairs = ", ".join(f"{quoted(a)} and {quoted(b)}" for a, b in twins[:3])
+        notes.append(f"Some names differ only in case, and are different agents: {pairs}.")
 
 
 def labels_in(found: Attributes, count: int, notes: list[str]) -> list[str]:

@@ -133,7 +133,8 @@ def scaled(
         known = _choices(units)
         if unit:
             raise InputError(f"{quoted(value)} is in {quoted(unit)}, which is not one of: {known}")
-        raise InputError(f"{quoted(value)} has no unit: set `unit` to one of: {known}")
+        example = '. For milliseconds, set `unit = "ms"`' * ("ms" in units)
+        raise InputError(f"{quoted(value)} has no unit: set `unit` to one of: {known}{example}")
     return result if math.isfinite(result := found[0] * units[unit]) else None
 
 

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from phasetree.errors import InputError
 from phasetree.formats import detect
+from phasetree.formats.grids import folder
 from phasetree.formats.text import decode, naming, read_bytes
 from phasetree.scenario.model import Scenario, with_changes
 
@@ -18,6 +19,8 @@ _PAIR = {"edges": [[0, 1]]}
 
 def kind_of(path: Path) -> Literal["scenario", "network", "trace"]:
     """What a file is, by its content. A pipe can be read only once, so it is a scenario."""
+    if folder.files_in(path):
+        return "network"
     if path.suffix.lower() == ".toml" or not path.is_file():
         return "scenario"
     with naming(path):
@@ -41,7 +44,10 @@ def scenario_around(path: Path, kind: str, changes: Mapping[str, Any]) -> Scenar
 def with_set_hint(error: InputError, kind: str) -> InputError:
     """With no scenario to hold it, the key that a message names goes on the command line."""
     message = str(error).removeprefix("trace: ").removeprefix("links.trace: ")
-    if not (key := re.search(r"[Ss]et `(\w+)(?: = ([^`]+))?`", message)):
-        return InputError(message)
     table = "links.trace" if kind == "trace" else "network"
-    return InputError(f"{message}\nHere, that is: --set '{table}.{key[1]}={key[2] or '…'}'")
+    hints = re.findall(r"[Ss]et `([\w.]+)(?: = ([^`]+))?`", message)
+    flags = []
+    for key, value in [hint for hint in hints if hint[1]] or hints[:1]:
+        assignment = f"{key if '.' in key else f'{table}.{key}'}={value or '…'}"
+        flags.append("--set '" + assignment.replace("'", "'\\''") + "'")
+    return InputError(message + ("\nHere, that is: " + "\nor: ".join(flags) if flags else ""))

@@ -10,7 +10,15 @@ from agents.link import LOST, Impairment
 from agents.timebase import SECOND_NS, to_ns
 from phasetree.errors import InputError
 from phasetree.formats import Trace, limits
-from phasetree.scenario.link_values import DelayKey, JitterKey, LossKey, by_link
+from phasetree.scenario.link_values import (
+    BothWays,
+    DelayKey,
+    JitterKey,
+    LossKey,
+    as_list,
+    by_link,
+    unused_values,
+)
 from phasetree.scenario.network import Network
 from phasetree.scenario.section import Section
 from phasetree.scenario.shapes import Edge
@@ -220,34 +228,40 @@ def resolve_links(
         )
     if varying or stagger:
         for at, (a, b) in enumerate(network.links):
-            own = _varied(varying, at)
-            if stagger:
-                own |= replay_of(links.traces["links.trace"], at)
-            links.special[a, b] = links.special[b, a] = replace(links.common, **own)
+            own, back = _varied(varying, at, 0), _varied(varying, at, 1)
+            replay = replay_of(links.traces["links.trace"], at) if stagger else {}
+            there = links.special[a, b] = replace(links.common, **own, **replay)
+            links.special[b, a] = there if back == own else replace(there, **back)
     explicit_tables = []
     for number, table in enumerate(tables, 1):
         key = f"link {number}"
         a, b = network.link(table.between, key)
         table, change, varying = _settle(table, key, network, links, notes)
         stagger = isinstance(table.trace, TraceSection) and table.trace.stagger
+        own_ways: dict[Edge, dict[str, Any]] = {}
         if varying or stagger:
-            at = network.links.index((a, b) if (a, b) in network.links else (b, a))
-            table = table.model_copy(update={name: each[at] for name, each in varying.items()})
-            change |= _varied(varying, at)
+            at = network.links.index(link := (a, b) if (a, b) in network.links else (b, a))
+            own_ways = {link: _varied(varying, at, 0), (link[1], link[0]): _varied(varying, at, 1)}
+            same = {name: each[at][0] for name, each in varying.items() if len({*each[at]}) == 1}
+            table = table.model_copy(update=same)
             if stagger:
                 change |= replay_of(links.traces[f"{key}.trace"], at)
         explicit_tables.append(table)
         for direction in [(a, b)] if table.one_way else [(a, b), (b, a)]:
-            links.special[direction] = replace(links.impairment(*direction), **change)
+            links.special[direction] = replace(
+                links.impairment(*direction), **change | own_ways.get(direction, {})
+            )
             if timeout_ns := _timeout_ns(table, tick_ns, key):
                 links.special_timeouts_ns[direction] = timeout_ns
     _note_oddities(links, network, notes)
+    if not links.traces:
+        notes += unused_values(network, section.model_fields_set)
     return links, section, explicit_tables
 
 
 def _settle(
     section: _Table, key: str, network: Network, links: Links, notes: list[str]
-) -> tuple[_Table, dict[str, Any], dict[str, list[float]]]:
+) -> tuple[_Table, dict[str, Any], dict[str, list[BothWays]]]:
     """Read what a table refers to. Returns its explicit form, the fields of `Impairment` that it
     sets, and the keys that have a value for each link.
     """
@@ -257,7 +271,7 @@ def _settle(
         if not isinstance(given := getattr(section, name), float | None)
     }
     change = section.model_copy(update=dict.fromkeys(varying)).change()
-    explicit: dict[str, Any] = dict(varying)
+    explicit: dict[str, Any] = {name: as_list(each) for name, each in varying.items()}
     if section.trace is False:
         change |= NO_TRACE
     elif section.trace is not None:
@@ -268,11 +282,11 @@ def _settle(
     return section.model_copy(update=explicit), change, varying
 
 
-def _varied(varying: dict[str, list[float]], at: int) -> dict[str, Any]:
+def _varied(varying: dict[str, list[BothWays]], at: int, way: int) -> dict[str, Any]:
     change: dict[str, Any] = {
-        f"{name}_ns": to_ns(each[at]) for name, each in varying.items() if name != "loss"
+        f"{name}_ns": to_ns(each[at][way]) for name, each in varying.items() if name != "loss"
     }
-    return change | ({"loss": varying["loss"][at], "gemodel": ()} if "loss" in varying else {})
+    return change | ({"loss": varying["loss"][at][way], "gemodel": ()} if "loss" in varying else {})
 
 
 def _note_oddities(links: Links, network: Network, notes: list[str]) -> None:

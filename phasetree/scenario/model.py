@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any, Literal, Self
 
 import tomli_w
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, PrivateAttr, ValidationError, model_validator
 
 from phasetree.errors import InputError
 from phasetree.output import drafting
+from phasetree.scenario.bare_numbers import Doubts, doubts_in
 from phasetree.scenario.coupling import CouplingSection
 from phasetree.scenario.deployment import ExternalSection, HostSection, MqttSection, ZmqSection
 from phasetree.scenario.expect import ExpectSection
@@ -96,6 +97,8 @@ class Scenario(Section):
             raise ValueError("network: a `shape` needs `agents`, the number of agents")
         return self
 
+    _doubts: Doubts = PrivateAttr(default_factory=Doubts)
+
     def __init__(self, /, **keys: Any) -> None:
         try:
             super().__init__(**keys)
@@ -103,10 +106,17 @@ class Scenario(Section):
             raise input_error(error) from None
         except RecursionError:
             raise InputError("the scenario's lists are nested too deeply") from None
+        self._doubts = doubts_in(keys, self.duration)
+
+    def unit_warnings(self) -> list[str]:
+        """A sentence for each bare number that is implausible in its unit, for the first ten."""
+        return list(self._doubts.by_key.values())[:10]
 
     def changed(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with other values, such as `{"coupling.kappa": 20, "fault.1.at": 3}`."""
-        return Scenario(**with_changes(self.model_dump(exclude_unset=True), changes))
+        other = Scenario(**with_changes(self.model_dump(exclude_unset=True), changes))
+        other._doubts = other._doubts.after(self._doubts, changes)
+        return other
 
     def to_dict(self) -> dict[str, Any]:
         """Every key that has a value, the defaults too."""

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
@@ -14,6 +14,7 @@ from phasetree import formats
 from phasetree.errors import InputError
 from phasetree.formats import limits
 from phasetree.formats.network import Attributes, coordinates_in, labels_in
+from phasetree.formats.options import Options, Separator
 from phasetree.scenario import shapes
 from phasetree.scenario.forest import Forest
 from phasetree.scenario.grid import electrical_links
@@ -28,7 +29,8 @@ if TYPE_CHECKING:
 MAX_AGENTS = limits.NODES
 MAX_LINKS = limits.LINKS
 SOURCES = ("shape", "edges", "file", "nearest")
-FILE_KEYS = ("nodes", "layout", "header", "columns", "sheet", "encoding")
+_OPTIONS = tuple(option.name for option in fields(Options))
+FILE_KEYS = ("nodes", *_OPTIONS)
 
 TreeKey = Annotated[
     Annotated[Literal["elected", "fixed", "all"], Tag("<word>")]
@@ -60,8 +62,12 @@ class NetworkSection(Section):
     """With `file`: whether an edge list's first row names its columns."""
     columns: list[Column] | None = None
     """With `file`: the two columns that hold a link's ends, by name or by number from 1."""
-    sheet: str | None = None
-    """With `file`: the sheet of a workbook."""
+    sheet: str | list[str] | None = None
+    """With `file`: the sheet of a workbook, or a list of a grid's tables to read together."""
+    separator: Separator | None = None
+    """With `file`: what is between a table's cells."""
+    in_service: StrictBool | Column | None = None
+    """With `file`: the column that says which links are in service. false keeps every row."""
     encoding: str | None = None
     """With `file`: the code page of a file that is not Unicode, such as "cp1250"."""
     names: list[Name] | None = Field(None, min_length=1, max_length=MAX_AGENTS)
@@ -269,11 +275,7 @@ def _graph(section: NetworkSection, seed: int, notes: list[str]) -> Network:
         found = formats.read_network(
             Path(section.file),
             nodes=None if section.nodes is None else Path(section.nodes),
-            encoding=section.encoding,
-            layout=section.layout,
-            header=section.header,
-            columns=section.columns,
-            sheet=section.sheet,
+            **{name: getattr(section, name) for name in _OPTIONS},
         )
         notes.extend(found.notes)
         return Network(found.names, found.labels, found.coordinates, found.edges, found)

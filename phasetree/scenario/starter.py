@@ -16,6 +16,7 @@ import tomli_w
 
 from agents.timebase import SECOND_NS
 from phasetree.errors import InputError
+from phasetree.formats.grids.folder import files_in
 from phasetree.formats.networks import attributes
 from phasetree.scenario.bare_file import kind_of, with_set_hint
 from phasetree.scenario.model import Scenario, with_changes
@@ -77,20 +78,22 @@ def starter(file: Path | None, folder: Path, changes: Mapping[str, Any]) -> Star
 def _kind(file: Path | None, changes: Mapping[str, Any]) -> str:
     if file is None:
         return "none"
-    if not file.is_file():
+    if not (file.is_file() or files_in(file)):
         cause = "this is not an ordinary file" if file.exists() else "no such file"
         raise InputError(printable(f"{file}: {cause}"))
     if (kind := kind_of(file)) == "scenario":
         raise InputError(printable(f"{file}: this is a scenario already"))
-    return "trace" if "links.trace.column" in changes else kind
+    return "trace" if changes.keys() & {"links.trace.column", "links.trace.host"} else kind
 
 
 def _links_from(network: Network) -> dict[str, Any]:
     """What the network's file knows of its links: measured values first, then distances."""
     links: dict[str, Any] = {"delay": "distance" if _has_distances(network) else "5ms"}
     wanted: tuple[tuple[str, str, attributes.Kind], ...] = (
+        ("delay", "rtt", "time"),
         ("delay", "latency", "time"),
         ("delay", "delay", "time"),
+        ("loss", "packet_loss", "share"),
         ("loss", "loss", "share"),
     )
     if (source := network.source) is None:
@@ -114,8 +117,10 @@ def _gain(resolved: Resolved, rate: float) -> float:
     trips: dict[int, float] = {}
     for a, b in network.links:
         if id(link := links.impairment(a, b)) not in trips:
-            delay_ns = links.mean_delay_ns(a, b) + link.jitter_ns
-            loss = min(link.loss, 0.9)
+            back = links.impairment(b, a)
+            both_ns = links.mean_delay_ns(a, b) + links.mean_delay_ns(b, a)
+            delay_ns = both_ns / 2 + max(link.jitter_ns, back.jitter_ns)
+            loss = min(max(link.loss, back.loss), 0.9)
             trips[id(link)] = stability.round_trip_ticks(delay_ns / SECOND_NS, rate, loss=loss)
     each = [trips[id(links.impairment(a, b))] for a, b in network.links]
     elected = network.mode == "elected"

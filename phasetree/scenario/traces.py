@@ -6,6 +6,7 @@ probe stops both.
 
 import math
 from collections.abc import Mapping
+from dataclasses import fields
 from itertools import accumulate
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -18,22 +19,29 @@ from phasetree import formats
 from phasetree.errors import InputError
 from phasetree.formats import limits
 from phasetree.formats.latency.trace import LONGEST_RTT_S, Trace
+from phasetree.formats.options import Separator, TraceOptions
 from phasetree.scenario.section import Section, by_form
 from phasetree.scenario.values import MAX_SECONDS, Column, FilePath, Seconds
 
-_FILE_KEYS = ("column", "unit", "one_way", "sheet", "encoding")
+_FILE_KEYS = tuple(field.name for field in fields(TraceOptions))
 _Step = Annotated[StrictFloat, Field(gt=0, le=1e9)]
 
 
 class TraceSection(Section):
     file: FilePath | None = None
-    """A ping log, or a table with a column of delays."""
+    """A log of ping, fping, irtt or Test-Connection, or a table with a column of delays."""
     column: Column | None = None
     """The table's column of delays: its name, or its number from 1."""
     unit: str | None = None
     """Of that column, such as "ms"."""
     one_way: StrictBool | None = None
     """Whether the column holds one-way delays, and not round trips."""
+    host: str | None = None
+    """The host to replay, of a log that has several. "*" mixes them all."""
+    success: StrictBool | int | str | None = None
+    """The value of the table's status column that marks a reply. false ignores every status."""
+    separator: Separator | None = None
+    """Between the table's cells."""
     sheet: str | None = None
     """Of a workbook."""
     encoding: str | None = None

@@ -10,7 +10,7 @@ from phasetree.scenario.resolved import Resolved
 
 def warnings(resolved: Resolved, engine: str) -> list[str]:
     """Whole sentences."""
-    found = grid_warnings(resolved)
+    found = [*resolved.scenario.unit_warnings(), *grid_warnings(resolved)]
     unused_q = resolved.network.mode == "elected" and resolved.network.start is None
     if unused_q and engine != "ideal" and resolved.scenario.coupling.q != "nearest":
         found.append(

@@ -54,7 +54,7 @@ def test_delay_and_loss_from_columns(resolved):
     links = [found.links.impairment(*direction) for direction in [(0, 1), (1, 0), (1, 2), (2, 1)]]
     assert [link.delay_ns / MS for link in links] == [1.5, 1.5, 4, 7]
     assert [(link.loss, link.jitter_ns) for link in links] == [(0.02, MS)] * 2 + [(0.01, MS)] * 2
-    assert any("Parallel links differ" in note for note in found.notes)
+    assert any("each direction keeps" in note for note in found.notes)
 
 
 @pytest.mark.parametrize("table", ["[links]", "[[link]]\nbetween = ['B', 'A']"])

@@ -81,14 +81,14 @@ def table(data):
 @refusal_is_printable
 def nodes(data):
     network = detect.network_in(b"1 2\n2 3\n")
-    node_table.add_to(network, detect.table_in(data, None, None, []))
+    node_table.add_to(network, detect.nodes_in(data, None, []))
     use(network)
 
 
 @refusal_is_printable
 def trace(data):
     detect.is_trace(data)
-    found = detect.trace_in(data, unit="ms" if len(data) % 2 else None)
+    found = detect.trace_in(data, detect.TraceOptions(unit="ms" if len(data) % 2 else None))
     assert not CONTROL.search("".join(found.notes))
     assert found.replies >= 0 and found.lost >= 0
     for duration, delay in found.one_way():

@@ -3,15 +3,15 @@
 import re
 import statistics
 from datetime import UTC, datetime
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 from phasetree.errors import InputError
 from phasetree.formats import limits
+from phasetree.formats.latency import columns
 from phasetree.formats.latency.trace import LONGEST_RTT_S, Trace, too_many_probes
-from phasetree.formats.networks.edge_columns import column_at, named_ends
+from phasetree.formats.options import TraceOptions
 from phasetree.formats.quantities import (
     SECONDS,
-    is_missing,
     number,
     quantity,
     scaled,
@@ -19,38 +19,69 @@ from phasetree.formats.quantities import (
     unit_in,
     unit_named,
 )
-from phasetree.formats.tables.cells import Row, Table
-from phasetree.strings import counted, folded, listed, quoted
+from phasetree.formats.ranking import ENOUGH
+from phasetree.formats.tables.cells import Row, Table, column_at
+from phasetree.formats.tables.headings import is_delay, is_measure, named_ends, names_links
+from phasetree.strings import counted, folded, quoted
 
-_DELAY = re.compile(r"rtt|roundtrip|delay|laten[ctz]|^owd|oneway|^ping|responsetime|laufzeit")
-_DERIVED = re.compile(r"min|max|std|dev|var|jitter")
-_TIME = re.compile(r"time|date|^t(s|ms|us|ns)?$|^zeit|^epoch|^elapsed")
+_TIME = re.compile(r"time(?!d?out)|date|^t(s|ms|us|ns)?$|^zeit|^epoch|^elapsed")
 _SEQUENCE = re.compile(r"(icmp)?seq(uence)?(no|nr|num|number)?")
-_LOSS = re.compile(r"(is|packet)?(lost|loss|dropped|timeout)")
-_LOST = re.compile(r"lost|loss|time[d ]*out|request timed out\.?|drop(ped)?|fail(ed)?|inf|\*|x")
+# Test-Connection's objects, of PowerShell 7 and of version 5, give milliseconds and no unit.
+_POWERSHELL = (
+    {"latency", "buffersize"},
+    {"latency", "displayaddress"},
+    {"responsetime", "statuscode"},
+)
 
 
 def is_one(table: Table) -> bool:
-    """Whether a table lists probes. An edge list with delays has two ends, and no time or count."""
+    """Whether a table lists probes, and not links that each have a delay."""
     if (at := _header_at(table, None)) is None:
-        first = [row for row in table.rows[:5] if not named_ends(row)]
-        return any(_SEQUENCE.fullmatch(folded(cell)) for row in first for cell in row)
-    keys = [key for cell in table.rows[at] if not _DELAY.search(key := folded(cell))]
-    if len(keys) == len(table.rows[at]) or len(table.rows[at]) < len(table.rows[-1]):
+        first = [row for row in table.rows[:5] if not names_links(row)]
+        if any(_SEQUENCE.fullmatch(folded(cell)) for row in first for cell in row):
+            return True
+        # The header may be a comment, or may call the delay "time (ms)".
+        header = table.remark if any(map(is_delay, table.remark)) else (table.rows or [[]])[0]
+        body = table.rows[header is not table.remark :]
+        if not body or len(header) != len(body[0]) or names_links(header):
+            return False
+        if any(map(quantity, header)) or not columns.delay_candidates(Table("", body), header):
+            return False
+    else:
+        header, body = table.rows[at], table.rows[at + 1 : at + 2000]
+    keys = [folded(cell) for cell in header if not is_delay(cell)]
+    if len(header) < len(table.rows[-1]):
         return False  # a title
     ordered = any(_TIME.search(key) or _SEQUENCE.fullmatch(key) for key in keys)
-    return len(keys) < 2 or (ordered and not named_ends(table.rows[at]))
+    if names_links(header) and (ends := named_ends(header, weak=True)):
+        # One source that measured the same few links again and again.
+        pairs = {(row[ends[0]], row[ends[1]]) for row in body if len(row) > max(ends)}
+        repeated = len({a for a, _ in pairs}) == 1 and 2 * len(pairs) <= len(body)
+        return repeated and (ordered or len(body) > 2)
+    return len(keys) < 2 or ordered or not _shares_nodes(header, body)
 
 
-def parse(
-    table: Table, column: str | int | None, unit: str | None, one_way: bool | None, notes: list[str]
-) -> Trace:
+def _shares_nodes(header: Row, body: list[Row]) -> bool:
+    """Whether two columns that are no measurements may be the ends of links."""
+    free = [at for at, name in enumerate(header[:30]) if not is_measure(name)]
+    values = [{row[at] for row in body if at < len(row)} - {""} for at in free]
+    if free[:2] == [0, 1] and len(header) == 3:
+        return len({tuple(row[:2]) for row in body}) * 2 > len(body)
+    return any(a & b and len(a | b) > 2 for a, b in combinations(values, 2))
+
+
+def sheet_evidence(_: str, head: Table) -> float:
+    return ENOUGH * any(map(quantity, head.rows[-1])) + 4 * is_one(head)
+
+
+def parse(table: Table, options: TraceOptions, notes: list[str]) -> Trace:
+    column, one_way = options.column, options.one_way
     header = _take_header(table, column, notes)
     if not table.rows:
         return Trace(f"delay table ({table.kind})", [], [], notes)
     width = max(len(header), *map(len, table.rows))
     at = (
-        _delay_column(header, width)
+        columns.delay_column(table, header, width, notes)
         if column is None
         else column_at(column, header, width, "column")
     )
@@ -72,17 +103,19 @@ def parse(
                 "delay is unclear"
             )
 
-    unit = unit_named(unit, SECONDS) or unit_in(name, SECONDS) or _unit_column(table, header)
-    rtts = _delays(table, at, name, unit)
+    columns.keep_one_host(table, header, at, options.host, notes)
+    unit = (
+        unit_named(options.unit, SECONDS) or unit_in(name, SECONDS) or _unit_column(table, header)
+    )
+    if not unit and any(signs <= {*map(folded, header)} for signs in _POWERSHELL):
+        unit = "ms"
+    rtts = _delays(table, at, name, unit, columns.losses(table, header, at, options.success, notes))
+    if (zeros := rtts.count(0.0)) and any(rtts):
+        notes.append(
+            f"Took {counted(zeros, 'delay')} of exactly 0 as replies. If they are losses, write "
+            "-1 or leave them empty."
+        )
     keys = [folded(cell) if place != at else "" for place, cell in enumerate(header)]
-    for place in (place for place, key in enumerate(keys) if _LOSS.fullmatch(key)):
-        flags = [cell.casefold() for cell in _column(table, place)]
-        if set(flags) <= {"", "0", "1", "true", "false", "yes", "no"}:
-            rtts = [
-                None if f in ("1", "true", "yes") else r for f, r in zip(flags, rtts, strict=True)
-            ]
-        else:
-            notes.append(f"Ignored {quoted(header[place])}, which is not yes or no for each probe.")
     if re.search(r"^owd|oneway", folded(name)) if one_way is None else one_way:
         rtts = [None if rtt is None else 2 * rtt for rtt in rtts]
         notes.append(f"Read {quoted(name)} as one-way delays.")
@@ -92,12 +125,8 @@ def parse(
         f"delay table ({table.kind})", rtts, _durations(table, header, keys, notes), notes
     )
     if sequence := [place for place, key in enumerate(keys) if _SEQUENCE.fullmatch(key)]:
-        _follow_sequence(trace, _column(table, sequence[0]), timed=len(set(trace.durations)) > 1)
+        _follow_sequence(trace, table.column(sequence[0]), timed=len(set(trace.durations)) > 1)
     return trace
-
-
-def _column(table: Table, at: int) -> list[str]:
-    return [row[at] if at < len(row) else "" for row in table.rows]
 
 
 def _header_at(table: Table, column: str | int | None) -> int | None:
@@ -109,7 +138,7 @@ def _header_at(table: Table, column: str | int | None) -> int | None:
         if any(quantity(cell) for cell in row):
             if found is not None:
                 break
-        elif any(_DELAY.search(folded(cell)) for cell in row):
+        elif any(map(is_delay, row)):
             found = at
     return found
 
@@ -119,7 +148,7 @@ def _take_header(table: Table, column: str | int | None, notes: list[str]) -> Ro
     at = _header_at(table, column)
     if at is None:
         at = next(numbers, min(1, len(table.rows))) - 1
-        while at >= 0 and all(_is_loss(cell) for cell in table.rows[at]):
+        while at >= 0 and all(columns.is_loss(cell) for cell in table.rows[at]):
             at -= 1
     if at < 0:
         return table.remark if table.rows and len(table.remark) == len(table.rows[0]) else []
@@ -133,56 +162,39 @@ def _take_header(table: Table, column: str | int | None, notes: list[str]) -> Ro
     return table.take_units(header)
 
 
-def _delay_column(header: Row, width: int) -> int:
-    found = [at for at, name in enumerate(header) if _DELAY.search(folded(name))]
-    found = [at for at in found if not _DERIVED.search(folded(header[at]))] or found
-    if len(found) == 1 or width == 1:
-        return found[0] if found else 0
-    if found:
-        names = listed(header[at] for at in found)
-        raise InputError(f"several columns may hold the delay ({names}): set `column`")
-    have = f"its columns are {listed(header, 20)}" if header else "it has no header"
-    raise InputError(
-        f"no usable samples: this is no ping log, and no column is named as a delay ({have}). "
-        "Set `column` to its name or number"
-    )
-
-
 def _unit_column(table: Table, header: Row) -> str:
     for at, name in enumerate(header):
-        if folded(name) in ("unit", "units") and len(units := set(_column(table, at)) - {""}) == 1:
+        if folded(name) in ("unit", "units") and len(units := set(table.column(at)) - {""}) == 1:
             return unit_named(units.pop(), SECONDS)
     return ""
 
 
-def _is_loss(cell: str) -> bool:
-    return is_missing(cell) or bool(_LOST.fullmatch(cell.casefold()))
-
-
-def _delays(table: Table, at: int, name: str, unit: str) -> list[float | None]:
-    cells = _column(table, at)
+def _delays(table: Table, at: int, name: str, unit: str, lost: list[bool]) -> list[float | None]:
+    cells = ["" if gone else cell for cell, gone in zip(table.column(at), lost, strict=True)]
     thousands = thousands_mark(cells, table.decimal_comma)
     delays: list[float | None] = []
     for line, cell in zip(table.lines, cells, strict=True):
         try:
             delay = scaled(cell, SECONDS, unit, thousands)
-            if delay is None and not _is_loss(cell):
+            if delay is None and not columns.is_loss(cell):
                 raise InputError(f"{quoted(cell)} is neither a delay nor a mark of loss")
             if delay is not None and delay > LONGEST_RTT_S:
                 raise InputError(f"{quoted(cell)} is more than an hour: is the unit right?")
             if delay is not None and delay < 0 and number(cell) != -1:
                 raise InputError(f"{quoted(cell)} is negative, and only -1 marks a loss")
         except InputError as error:
-            raise InputError(f"line {line}, {quoted(name)}: {error}") from None
+            raise InputError(
+                f"in this table of delays, line {line}, {quoted(name)}: {error}"
+            ) from None
         delays.append(None if delay is None or delay < 0 else delay)
     return delays
 
 
 def _durations(table: Table, header: Row, keys: list[str], notes: list[str]) -> list[float]:
     for at in [at for at, key in enumerate(keys) if _TIME.search(key)][:4]:
-        cells = _column(table, at)
+        cells = table.column(at)
         # A lost probe often has no stamp: it shares the time between its neighbours' stamps.
-        stamped = [row for row, cell in enumerate(cells) if not _is_loss(cell)]
+        stamped = [row for row, cell in enumerate(cells) if not columns.is_loss(cell)]
         times = _times([cells[row] for row in stamped], header[at]) if stamped else []
         steps = []
         for (first, before), (last, after) in pairwise(zip(stamped, times, strict=False)):

@@ -7,9 +7,10 @@ dropped, and a gap is a loss. Windows prints one line for each probe, in order.
 import re
 import statistics
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import compress, pairwise
 
 from phasetree.formats import limits
+from phasetree.formats.latency import hosts
 from phasetree.formats.latency.trace import LONGEST_RTT_S, Trace, too_many_probes
 from phasetree.formats.tables.cells import lines_of
 from phasetree.strings import counted
@@ -36,6 +37,10 @@ _SIGN = re.compile(
     r"|^Request timed out",
     re.MULTILINE | re.IGNORECASE,
 )
+_ADDRESS = re.compile(
+    r"(?<=[ (\[])(?:\d{1,3}+(?:\.\d{1,3}+){3}|(?=[\da-f:]*::|(?:[\da-f]++:){7})[\da-f:]*[\da-f])"
+)
+_TARGET = re.compile(r"^PING ([^\s(]++)|(\S+) \[[\da-f.:%]++\]")
 _WRAP = 2**16
 _LINE_CHARS = 500
 
@@ -87,8 +92,36 @@ class _Run:
         return None
 
 
-def parse(text: str, notes: list[str]) -> Trace:
+def _of_one_host(text: str, wanted: str | None, notes: list[str]) -> list[str]:
+    """A line is of the host that its reply names, or else of the last one named before it."""
     lines = lines_of(text)
+    if wanted is None and len(set(_ADDRESS.findall(text))) < 2:
+        return lines
+    named: dict[str, str] = {}  # one name may have several addresses
+    owners, current, headed = [], "", False
+    for line in lines:
+        line = _unstamped(line[:_LINE_CHARS].strip())[1]
+        if found := _ADDRESS.search(line):
+            address = found[0]
+            if line.startswith("PING6("):  # macOS gives the sender first
+                address = line.split()[-1]
+                current, headed = named.setdefault(address, address), True
+            elif (name := _TARGET.search(line)) and not _TIME.search(line):
+                current, headed = named.setdefault(address, name[1] or name[2]), True
+            elif line.endswith((":", "：")):
+                current, headed = named.setdefault(address, address), True
+            elif _TIME.search(line) and "DUP" not in line:
+                current = named.get(address, current if headed else address)
+        owners.append(current)
+    for address, host in named.items():
+        wanted = host if wanted == address else wanted
+    kept = hosts.pick(owners, wanted, "the log", notes)
+    # The last line is taken to be cut off, which only the file's own last line can be.
+    return [*compress(lines, kept), *[""] * (not kept[-1])]
+
+
+def parse(text: str, host: str | None, notes: list[str]) -> Trace:
+    lines = _of_one_host(text, host, notes)
     numbered = bool(
         _SEQUENCE.search(text) or re.search(r"^PING6? ?\S+ ?\(|transmitted", text, re.M)
     )

@@ -9,7 +9,7 @@ from typing import Literal
 
 from phasetree.errors import InputError
 from phasetree.formats import quantities
-from phasetree.formats.network import Attributes, NetworkFile
+from phasetree.formats.network import Attributes, NetworkFile, Value
 from phasetree.strings import folded, listed, quoted
 
 Kind = Literal["time", "share", "angle", "frequency", "number"]
@@ -37,7 +37,10 @@ def node_values(
         return f"node {quoted(network.names[index])}"
 
     found = network.node_attributes
-    return _values(found, len(network.names), node, "nodes", name, kind, unit, default)
+    column = _column(found, name, kind, "nodes")
+    return _values(
+        found, found.values(column, len(network.names)), node, column, kind, unit, default
+    )
 
 
 def edge_values(
@@ -46,15 +49,25 @@ def edge_values(
     kind: Kind,
     unit: str | None = None,
     default: float | None = None,
+    back: bool = False,
 ) -> list[float]:
-    """One value for each edge. `default`, in the base unit, stands where an edge has none."""
+    """One value for each edge: from its first node to its second, or with `back` the other way.
+
+    A direction with no value takes the other's. Where neither has one, `default` stands, in the
+    base unit.
+    """
 
     def link(index: int) -> str:
-        a, b = network.edges[index]
+        a, b = network.edges[index][:: -1 if back else 1]
         return f"the link from {quoted(network.names[a])} to {quoted(network.names[b])}"
 
     found = network.edge_attributes
-    return _values(found, len(network.edges), link, "links", name, kind, unit, default)
+    column, count = _column(found, name, kind, "links"), len(network.edges)
+    cells = found.values(column, count)
+    if found.two_way:
+        ways = [cells, found.values_back(column, count)][:: -1 if back else 1]
+        cells = [b if quantities.is_missing(a) else a for a, b in zip(*ways, strict=True)]
+    return _values(found, cells, link, column, kind, unit, default)
 
 
 def column_named(found: Attributes, name: str, kind: Kind) -> str | None:
@@ -66,23 +79,24 @@ def column_named(found: Attributes, name: str, kind: Kind) -> str | None:
     return matches[0] if len(matches) == 1 and folded(name) else None
 
 
+def _column(found: Attributes, name: str, kind: Kind, owners: str) -> str:
+    if (column := column_named(found, name, kind)) is None:
+        have = f"they have {listed(found.names, 20)}" if found.names else "they have none"
+        raise InputError(f"the file's {owners} have no attribute {quoted(name)}: {have}")
+    return column
+
+
 def _values(
     found: Attributes,
-    count: int,
+    cells: list[Value | None],
     describe: Callable[[int], str],
-    owners: str,
-    name: str,
+    column: str,
     kind: Kind,
     unit: str | None,
     default: float | None,
 ) -> list[float]:
-    column = column_named(found, name, kind)
-    if column is None:
-        have = f"they have {listed(found.names, 20)}" if found.names else "they have none"
-        raise InputError(f"the file's {owners} have no attribute {quoted(name)}: {have}")
     units, bare = _KINDS[kind]
     unit = quantities.unit_named(unit, units) or quantities.unit_in(column, units) or bare
-    cells = found.values(column, count)
     thousands = quantities.thousands_mark(cells, found.decimal_comma)
     values = []
     for index, cell in enumerate(cells):
@@ -98,7 +112,7 @@ def _values(
             if kind in ("time", "share") and value < 0:
                 raise InputError(f"{quoted(cell)} is negative")
             if kind == "share" and value > 1:
-                raise InputError(f'{quoted(cell)} is more than 100%: for percent, set unit = "%"')
+                raise InputError(f'{quoted(cell)} is more than 100%: for percent, set `unit = "%"`')
         except InputError as error:
             raise InputError(f"{quoted(column)} of {describe(index)}: {error}") from None
         values.append(value)

@@ -1,26 +1,69 @@
 """Edge lists: a row for each link, with its two ends and any other columns as its attributes."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from phasetree.errors import InputError
 from phasetree.formats import limits
-from phasetree.formats.network import Builder, NetworkFile, Value, too_many_links
-from phasetree.formats.networks.edge_columns import column_at, find_ends, find_header, named_ends
+from phasetree.formats.network import Builder, NetworkFile, Value, checked_name, too_many_links
+from phasetree.formats.networks.edge_header import find_header
+from phasetree.formats.networks.ends import columns_title, find_ends
+from phasetree.formats.networks.service import in_service
+from phasetree.formats.options import Options
 from phasetree.formats.quantities import number, quantity
-from phasetree.formats.tables.cells import Row, Table
+from phasetree.formats.tables.cells import Row, Table, column_at
+from phasetree.formats.tables.headings import is_delay, names_links
 from phasetree.strings import clean, counted, listed, quoted
 
 _WHOLE = re.compile(r"-?[0-9]{1,18}")
 _WHOLE_AS_REAL = re.compile(r"\d{1,15}[.,](?:0{1,2}|0{4,}|\d+[eE]\+\d\d)")
+_MATPOWER = [
+    "fbus", "tbus", "r", "x", "b", "rateA", "rateB", "rateC", "ratio", "angle", "status", "angmin",
+    "angmax",
+]  # fmt: skip
 _ENTRY = re.compile(r"""'([^']*+)': (?:np\.\w++\()?(?:'([^']*+)'|([^\s,})]++))""")
 
 
-def from_table(
-    table: Table, header: bool | None, columns: Sequence[str | int] | None, notes: list[str]
-) -> NetworkFile:
+def from_table(table: Table, options: Options, notes: list[str]) -> NetworkFile:
     dictionaries = _take_dictionaries(table)
-    title, has_header = find_header(table, header, columns)
+    names = take_header(table, options, notes)
+    width = max(len(names), *map(len, table.rows))
+    if options.columns is None and table.spaced and not names and _lists_neighbours(table.rows):
+        raise InputError(
+            "the rows differ in length, as in a list of each node's neighbours: write one link "
+            "on each row, or set `columns = [1, 2]` if the other cells are values"
+        )
+    if options.columns is None:
+        a, b = find_ends(names, table.rows, notes)
+    else:
+        a, b = (column_at(key, names, width, "columns") for key in options.columns)
+        if a == b:
+            raise InputError("`columns` names the same column twice")
+        notes.append(f"Took {columns_title((a, b), names)} as the ends of the links.")
+    others = attribute_names(names, width, (a, b))
+    rows = link_rows(table, names, a, b, notes)
+    working = in_service(table, names, options.in_service, notes) or [True] * len(rows)
+    if "mv_bus" in names or {"bus0", "bus2"} <= {*names}:
+        notes.append("Left a column that names a third bus: each row gives one link.")
+    links = [
+        (
+            row[a],
+            row[b],
+            on,
+            dictionaries.get(line) or {others[at]: v for at, v in enumerate(row) if at in others},
+        )
+        for line, row, on in zip(table.lines, rows, working, strict=True)
+    ]
+    # Two branches of a grid are parallel, whichever way each is written.
+    directed = "bus" not in "".join(names[a : a + 1]).casefold() or any(map(is_delay, names))
+    network = from_links(f"edge list ({table.kind})", links, notes, directed)
+    network.edge_attributes.decimal_comma = table.decimal_comma
+    return network
+
+
+def take_header(table: Table, options: Options, notes: list[str]) -> Row:
+    """The names of the columns, if there are any. They and the title leave the table."""
+    title, has_header = find_header(table, options.header, options.columns)
     names: Row = table.rows[title] if has_header else []
     table.drop_first(title + has_header)
     if title:
@@ -29,42 +72,63 @@ def from_table(
         raise InputError("the table has a header and no links")
     if len(table.rows) > limits.LINKS:
         raise too_many_links()
+    width = len(table.rows[0])
     if has_header:
         names = table.take_units(names)
         notes.append(f"Read {listed(names)} as the header.")
-    elif header is None and len(table.remark) == len(table.rows[0]) and named_ends(table.remark):
+    elif options.header is None and len(table.remark) == width and names_links(table.remark):
         names = table.remark
+    elif options.header is None and not options.columns and is_matpower_branches(table.rows):
+        names = [*_MATPOWER, *(f"column {at + 1}" for at in range(len(_MATPOWER), width))][:width]
+        notes.append("The table has no header, and the shape of MATPOWER's table of branches.")
     if has_header and table.spaced and all(len(row) == len(names) + 1 for row in table.rows):
         names = ["", *names]  # R and pandas leave the column of row numbers unnamed
+    return names
 
-    width = max(len(names), *map(len, table.rows))
-    if columns is None and table.spaced and not names and _lists_neighbours(table.rows):
-        raise InputError(
-            "the rows differ in length, as in a list of each node's neighbours: write one link "
-            "on each row, or set `columns = [1, 2]` if the other cells are values"
-        )
-    if columns is None:
-        a, b = find_ends(names, table.rows, notes)
-    else:
-        a, b = (column_at(key, names, width, "columns") for key in columns)
-        if a == b:
-            raise InputError("`columns` names the same column twice")
-    others = _attribute_names(names, width, (a, b))
-    links = _links(table, names, a, b, notes)
 
-    builder = Builder(f"edge list ({table.kind})", notes)
-    builder.edge_attributes.decimal_comma = table.decimal_comma
-    ids = _node_ids({row[end] for _, row in links for end in (a, b)})
+def is_matpower_branches(rows: list[Row]) -> bool:
+    """Two buses, an impedance, a tap near 1, a status and the limits of the angle, in place."""
+
+    def fits(row: Row) -> bool:
+        values = [value for value in map(number, row[:21]) if value is not None]
+        if not len(values) == len(row) == len(rows[0]) or len(row) not in (11, 13, 17, 21):
+            return False
+        a, b, _, x, *_, tap, _, status = values[:11]
+        buses = a != b and min(a, b) >= 0 and a.is_integer() and b.is_integer()
+        angles = len(row) == 11 or values[11] <= 0 <= values[12]
+        return buses and x != 0 and (tap == 0 or 0.5 < tap < 1.5) and status in (0, 1) and angles
+
+    sample = rows[:100]
+    return all(map(fits, sample)) and any(number(row[10]) for row in sample)
+
+
+def from_links(
+    format: str,
+    links: Sequence[tuple[str, str, bool, Mapping[str, Value]]],
+    notes: list[str],
+    directed: bool,
+) -> NetworkFile:
+    """Each link has its ends, whether it is in service, and its values. Its ends stay if not."""
+    builder = Builder(format, notes)
+    builder.has_directions = directed
+    ids = _node_ids({end for link in links for end in link[:2]})
     if all(map(_WHOLE.fullmatch, ids.values())):
         for name in sorted(set(ids.values()), key=lambda name: (int(name), name)):
             builder.node(name)
-    for line, row in links:
-        values: dict[str, Value] = {others[at]: v for at, v in enumerate(row) if at in others}
-        try:
-            builder.edge(ids[row[a]], ids[row[b]], dictionaries.get(line, values))
-        except InputError as error:
-            raise InputError(f"line {line}: {error}") from None
-    return builder.finish()
+    elif not all(link[2] for link in links):
+        for name in dict.fromkeys(checked_name(end) for link in links for end in link[:2]):
+            builder.node(name)
+    for a, b, working, values in links:
+        if working:
+            builder.edge(ids[a], ids[b], values)
+    if links and not any(link[2] for link in links):
+        raise InputError(
+            "every link is marked as out of service. To keep them, set `in_service = false`"
+        )
+    network = builder.finish()
+    if not network.edges:
+        raise InputError("this is no network: every row joins a node to itself")
+    return network
 
 
 def _take_dictionaries(table: Table) -> dict[int, dict[str, Value]]:
@@ -84,7 +148,7 @@ def _lists_neighbours(rows: list[Row]) -> bool:
     return len(widths) > 2 or (len(widths) > 1 and all(row[0].endswith(":") for row in rows))
 
 
-def _attribute_names(header: Row, width: int, ends: tuple[int, int]) -> dict[int, str]:
+def attribute_names(header: Row, width: int, ends: Sequence[int]) -> dict[int, str]:
     names: dict[str, int] = {}
     for at in range(width):
         if at not in ends:
@@ -94,8 +158,8 @@ def _attribute_names(header: Row, width: int, ends: tuple[int, int]) -> dict[int
     return {at: name for name, at in names.items()}
 
 
-def _links(table: Table, header: Row, a: int, b: int, notes: list[str]) -> list[tuple[int, Row]]:
-    """The rows that are links. Any other is an error, but for a footer or a repeated header."""
+def link_rows(table: Table, header: Row, a: int, b: int, notes: list[str]) -> list[Row]:
+    """Keep the links. Any other row is an error, but for a footer or a repeated header."""
     links = [pair for pair in zip(table.lines, table.rows, strict=True) if pair[1] != header]
     last = max(a, b)
 
@@ -139,7 +203,8 @@ def _links(table: Table, header: Row, a: int, b: int, notes: list[str]) -> list[
         for end in (row[a], row[b]):
             if end[0] == "#" and end.endswith(("!", "?", "N/A")):
                 raise InputError(f"line {line} holds the spreadsheet error {quoted(end)}")
-    return links
+    table.lines, table.rows = [line for line, _ in links], [row for _, row in links]
+    return table.rows
 
 
 def _only_numbers_differ(row: Row, width: int, last: int, links: list[tuple[int, Row]]) -> bool:

@@ -91,15 +91,21 @@ def _unnamed(rows: list[Row], top: int, insist: bool) -> Shape | None:
     else:
         if width > 2 and all(_entry(cell) in (0, 1) for row in body for cell in row) and size > 1:
             raise InputError(
-                f"this looks like an adjacency matrix, but it has {size} rows of {width} values"
+                f"this looks like an adjacency matrix, but it has {size} rows of {width} values. "
+                "If it is an incidence matrix, write -1 at one end of each link"
             )
         return None
     square = [row[shape.left :] for row in body]
+    if not insist and _is_unsigned_incidence(square):
+        raise InputError(
+            "this may be an incidence matrix: write -1 at one end of each link. If it is an "
+            'adjacency matrix, set `layout = "matrix"`'
+        )
     if insist or size > 8 or _plainly_matrix(square):
         return shape
     if any(_entry(cell) is None for row in square for cell in row):
         return None
-    if shape.left:
+    if shape.left or any(_word_or_complex(cell) for cell in square[0] if cell[-1:] in "ij)"):
         return shape
     if size < 3:
         return None
@@ -108,9 +114,17 @@ def _unnamed(rows: list[Row], top: int, insist: bool) -> Shape | None:
     if _lists_links(square, 0):
         raise InputError(
             f"these {size} rows of {size} numbers may be an adjacency matrix or an edge list: "
-            'set `layout` to "matrix" or "edges"'
+            'set `layout = "matrix"`, or set `layout = "edges"`'
         )
     return shape
+
+
+def _is_unsigned_incidence(square: list[Row]) -> bool:
+    """Two ones in every column, or in every row, and not in the places of an adjacency matrix."""
+    if len(square) < 3 or _zero_diagonal(square) or any({*row} - {"0", "1"} for row in square):
+        return False
+    ways = (square, zip(*square, strict=False))
+    return any(all(v.count("1") == 2 for v in way) for way in ways) and not _symmetric(square)
 
 
 def _lists_links(rows: list[Row], left: int) -> bool:
@@ -123,7 +137,18 @@ def _entry(cell: str) -> float | None:
     if cell == "0" or is_missing(cell):
         return 0.0
     found = quantity(cell)
-    return found[0] if found else _WORDS.get(cell.casefold())
+    return found[0] if found and found[1] not in ("i", "j") else _word_or_complex(cell)
+
+
+def _word_or_complex(cell: str) -> float | None:
+    """An admittance counts by its magnitude."""
+    if cell.rstrip(")")[-1:] not in ("i", "j") or not any(map(str.isdigit, cell)):
+        return _WORDS.get(cell.casefold())
+    try:
+        size = abs(complex(cell.replace(" ", "").replace("i", "j")))
+    except (ValueError, OverflowError):
+        return None
+    return size if math.isfinite(size) else None
 
 
 def _at(square: list[Row], i: int, j: int) -> float | None:
@@ -162,7 +187,7 @@ def from_table(table: Table, shape: Shape, notes: list[str]) -> NetworkFile:
             if (value := _entry(cell)) is None:
                 raise InputError(f"line {line}: {quoted(cell)} in the matrix is not a number")
             if value:
-                entries[i, j] = value if cell.casefold() in _WORDS else cell
+                entries[i, j] = cell if _word_or_complex(cell) is None else value
         if len(entries) > 2 * limits.LINKS:
             raise too_many_links()
     if title := shape.top - bool(shape.column_names):
@@ -193,6 +218,7 @@ def _network(
         names = [str(node) for node in range(size)]
         notes.append(f"The matrix has no names, so its nodes are 0 to {size - 1}.")
     builder = Builder(format, notes)
+    builder.has_directions = True
     for name in names:
         builder.node(name)
     one_way = 0
@@ -201,7 +227,7 @@ def _network(
             builder.edge(names[i], names[j], {"weight": value})
             one_way += (j, i) not in entries
         elif quantity(entries[j, i]) != quantity(value):
-            builder.edge_attributes.disputed.add("weight")
+            builder.edge(names[i], names[j], {"weight": value})
     if one_way:
         notes.append(
             f"{counted(one_way, 'link')} on one side of the diagonal only: used both ways."

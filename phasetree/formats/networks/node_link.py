@@ -1,33 +1,63 @@
 """Node-link JSON, as networkx, D3 and Cytoscape write it: a list of nodes and a list of links."""
 
 import json
-import re
 from typing import Any
 
 from phasetree.errors import InputError
-from phasetree.formats import limits
-from phasetree.formats.network import Builder, NetworkFile, Value, as_text, too_deep
-from phasetree.strings import clean, quoted
+from phasetree.formats.network import Builder, NetworkFile, Value, as_text
+from phasetree.formats.tables.cells import Table
+from phasetree.formats.tables.json_tables import is_records, records_table, table_of
+from phasetree.strings import clean, folded, quoted
 
-_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
-_BRACKET = re.compile(r"[\[\]{}]")
+_MATRICES = ("matrix", "adjacency", "adjacencymatrix", "adj", "a", "weights")
 _ENDS = (("source", "target"), ("from", "to"), ("src", "dst"))
 
 
-def parse(text: str, notes: list[str]) -> NetworkFile:
-    document = _load(text)
+def table_in(document: Any) -> Table | None:
+    """A matrix, or records whose ends have other names than node-link JSON gives them."""
+    if is_records(document) and not any(a in _fields(document[0]) for a, _ in _ENDS):
+        return records_table(document)
+    rows, names = document, None
+    if isinstance(document, dict) and not has_links(document):
+        fields = {folded(key): value for key, value in document.items()}
+        rows = next((fields[key] for key in _MATRICES if key in fields), None)
+        names = next((fields[key] for key in ("nodes", "names", "labels") if key in fields), None)
+    if not (isinstance(rows, list) and rows and all(isinstance(row, list) for row in rows)):
+        return None
+    if any(isinstance(value, list | dict) for row in rows for value in row):
+        return None
+    if isinstance(names, list) and len(names) == len(rows):
+        names = [_name(name, "a node") for name in names]
+        return table_of([["", *names], *([n, *row] for n, row in zip(names, rows, strict=True))])
+    return None if rows is document and {*map(len, rows)} == {2} else table_of(rows)
+
+
+def _top(document: Any) -> dict[str, Any]:
     top = _fields(document) if isinstance(document, dict) else {"links": document}
     for wrapper in ("graph", "elements"):
         if "nodes" not in top and isinstance(top.get(wrapper), dict):
             top |= _fields(top[wrapper])
+    return top
+
+
+def has_links(document: Any) -> bool:
+    return bool(_top(document).keys() & {"links", "edges"})
+
+
+def parse(document: Any, notes: list[str]) -> NetworkFile:
+    top = _top(document)
     nodes, links = top.get("nodes", []), top.get("links", top.get("edges"))
     if isinstance(nodes, dict):
         nodes = [{**(v if isinstance(v, dict) else {}), "id": key} for key, v in nodes.items()]
     if not isinstance(nodes, list) or not isinstance(links, list):
-        raise InputError('node-link JSON needs a list "nodes", and a list "links" or "edges"')
+        raise InputError(
+            'node-link JSON needs a list "nodes", and a list "links" or "edges"'
+            ": networkx writes it with node_link_data"
+        )
 
     builder = Builder("node-link JSON", notes)
     builder.directed = top.get("directed") is True
+    builder.has_directions = "directed" not in top
     names = []
     for position, node in enumerate(nodes):
         fields = _fields(node) if isinstance(node, dict) else {"id": node}
@@ -46,21 +76,6 @@ def parse(text: str, notes: list[str]) -> NetworkFile:
         where = f"link {position + 1}"
         builder.edge(_name(a, where), _name(b, where), _attributes(link, structure))
     return builder.finish()
-
-
-def _load(text: str) -> Any:
-    depth = 0
-    for bracket in _BRACKET.finditer(_STRING.sub("", text)):
-        depth += 1 if bracket[0] in "[{" else -1
-        if depth > limits.NESTING:
-            raise too_deep()
-    try:
-        return json.loads(text, strict=False)
-    except json.JSONDecodeError as error:
-        cause = "the file is cut off" if depth > 0 and not text[error.pos :].strip() else error.msg
-        raise InputError(f"line {error.lineno}: not valid JSON: {cause}") from None
-    except ValueError:
-        raise InputError("not valid JSON: a number has thousands of digits") from None
 
 
 def _unwrapped(item: dict[str, Any]) -> dict[str, Any]:

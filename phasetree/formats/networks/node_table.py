@@ -14,7 +14,12 @@ from phasetree.formats.network import (
 from phasetree.formats.tables.cells import Table
 from phasetree.strings import clean, counted, folded, listed, quoted
 
-_IDS = ("id", "nodeid", "node", "agent", "bus", "busi", "vertex", "name")
+_IDS = ("id", "nodeid", "node", "agent", "bus", "busi", "busid", "idx", "vertex", "name")
+
+
+def id_columns(keys: list[str]) -> list[int]:
+    """The columns that may name the nodes, the likeliest first, by their folded names."""
+    return [keys.index(name) for name in _IDS if name in keys] or [0]
 
 
 def add_to(network: NetworkFile, table: Table) -> None:
@@ -29,11 +34,11 @@ def add_to(network: NetworkFile, table: Table) -> None:
         raise InputError("a table of nodes needs a header, and a row for each node")
     header = [clean(name) or f"column {at + 1}" for at, name in enumerate(table.rows[top])]
     keys = [folded(name) for name in header]
-    key = next((keys.index(name) for name in _IDS if name in keys), 0)
 
     uses = Counter(network.labels)
     index = {label: at for at, label in enumerate(network.labels) if uses[label] == 1}
     index |= {name: at for at, name in enumerate(network.names)}
+    key = max(id_columns(keys), key=lambda at: len(index.keys() & table.column(at)[top + 1 :]))
     if clean(header[key]) in index and keys[key] not in _IDS:
         raise InputError("a table of nodes needs a header that names its columns")
     found, before, seen = network.node_attributes, len(network.names), set()
@@ -62,7 +67,9 @@ def add_to(network: NetworkFile, table: Table) -> None:
             f"which are {listed(network.names[:before], 4)}"
         )
 
-    notes = [f"Read a table of nodes, with the columns {listed(header)}."]
+    notes = [
+        f"Read a table of nodes, named in {quoted(header[key])}, with the columns {listed(header)}."
+    ]
     if added := network.names[before:]:
         notes.append(f"Added {counted(len(added), 'node')} with no link: {listed(added)}.")
     network.labels = labels_in(found, len(network.names), notes)

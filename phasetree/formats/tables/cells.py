@@ -2,13 +2,15 @@
 
 import csv
 import re
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import compress
 
 from phasetree.errors import InputError
 from phasetree.formats import limits
-from phasetree.formats.quantities import SECONDS, quantity
+from phasetree.formats.quantities import SECONDS
+from phasetree.formats.tables.separators import NAMES, cells_of, separator_of
+from phasetree.strings import folded, listed, quoted
 
 Row = list[str]
 
@@ -17,15 +19,10 @@ _SHEET_ERROR = r"N/A|(?:DIV/0|REF|VALUE|NUM|NULL)!|NAME\?|[A-Z]{3,8}[!?][,;\t]"
 _COMMENT = re.compile(rf"#(?![ \t]*[,;]|\t|{_SHEET_ERROR})|%|//")
 _RULE = re.compile(r"[-=_+|:\s]*+|```\w*+\s*+")
 _REMARK = re.compile(r'[ \t]#(?: [^",;\t]*+)?$')
-_WORDS = re.compile(r'"([^"]*+)"(?!\S)|(\S+)')
-_WIDE_GAP = re.compile(r"\s{2,}")
-_DECIMAL_COMMA = re.compile(r"[+-]?\d++,\d++(?:[eE][+-]?\d++)?[a-z%]*+")
-_UNIT = re.compile(r"[(\[][^\s()\[\]]{1,7}[)\]]|[mµμun]?s|%")
+_TUPLE = re.compile(r"\([^()\"]*+\)")
+_TWO_TUPLES = re.compile(r"\s*+\([^()\"]*+\)[\s,;]++\(")
+_SINGLE_QUOTED = re.compile(r"[,;\t]'[^'\n,;]*+[,;][^'\n]*+'(?:[,;\t]|$)", re.MULTILINE)
 _SUMMARY = re.compile(r"(?i)((grand )?total|summe|sum|mean|average|avg|median|min|max|stdev):?")
-_DATE = re.compile(r"\d{1,4}[-./]\d\d?[-./]\d{1,4}")
-_TWO_WORD_CELL = re.compile(r"[s%(\[:]")
-_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-_NAMES |= {"  ": "spaces", "": "one column"}
 
 
 @dataclass
@@ -50,6 +47,13 @@ class Table:
         if row:
             self.rows.append(row)
             self.lines.append(line)
+
+    def column(self, at: int) -> list[str]:
+        return [row[at] if at < len(row) else "" for row in self.rows]
+
+    def keep(self, wanted: list[bool]) -> None:
+        self.rows = list(compress(self.rows, wanted))
+        self.lines = list(compress(self.lines, wanted))
 
     def drop_first(self, count: int) -> None:
         del self.rows[:count], self.lines[:count]
@@ -83,6 +87,26 @@ class Table:
         self.rows = [row[margin:] for row in self.rows]
 
 
+def column_at(key: str | int, header: Row, width: int, setting: str) -> int:
+    """The column that the user named, or numbered from 1."""
+    if isinstance(key, int):
+        if not 1 <= key <= width:
+            raise InputError(f"`{setting}` counts from 1 to {width}, so {key} is no column")
+        return key - 1
+    for same in (str.strip, folded):
+        if same(key) and same(key) in (names := [same(name) for name in header]):
+            return names.index(same(key))
+    have = f"it has {listed(header, 20)}" if header else "it has no header"
+    raise InputError(f"`{setting}` names {quoted(key)}, which the table lacks: {have}")
+
+
+def column_key(at: int, header: Row) -> str | int:
+    """What a user would write for a column: its name if that is its own, else its number."""
+    name = header[at] if at < len(header) else ""
+    usable = folded(name) and header.count(name) == 1 and name.isprintable() and "`" not in name
+    return name if usable and len(name) <= 60 else at + 1
+
+
 def too_many_cells() -> InputError:
     return InputError(f"the table has too many cells: the limit is {limits.CELLS:,}")
 
@@ -93,7 +117,7 @@ def lines_of(text: str) -> list[str]:
     return text.split("\n")
 
 
-def split(text: str, notes: list[str]) -> Table:
+def split(text: str, notes: list[str], separator: str | None = None) -> Table:
     lines = lines_of(text)
     declared = re.fullmatch(r'"?sep=([\t;,|])"?[;,]*', lines[0].strip(" "), re.IGNORECASE)
     remark = ""
@@ -112,107 +136,53 @@ def split(text: str, notes: list[str]) -> Table:
     if any(len(line) > limits.LINE_CHARS for _, line in kept):
         raise InputError(f"a line is too long: the limit is {limits.LINE_CHARS:,} characters")
 
+    if kept and all(_TWO_TUPLES.match(line) for _, line in kept[1:60] or kept):
+        # networkx writes the nodes of its grid graphs as (0, 1), with no quotes.
+        kept = [(number, _TUPLE.sub(r'"\g<0>"', line, count=2)) for number, line in kept]
+        between = re.search(r'\)"\s*+([,;]?)', kept[min(len(kept), 60) - 1][1])
+        separator = separator or (between and between[1]) or " "
     sample = [line[:20_000] for _, line in kept[:60]]
-    delimiter = declared[1] if declared else _delimiter(sample)
+    # SciGRID and PyPSA-Eur put single quotes round a geometry.
+    quote = "'" if "'" in text and '"' not in text and _SINGLE_QUOTED.search(text) else '"'
+    delimiter = separator or (
+        declared[1] if declared else separator_of([line.replace(quote, '"') for line in sample])
+    )
+    if (
+        delimiter != ";"
+        and sample
+        and all(line.rstrip().endswith(";") for line in sample[1:-1] or sample)
+    ):
+        kept = [(number, line.rstrip().removesuffix(";")) for number, line in kept]
     if delimiter.strip(" ") and text.count(delimiter) > limits.CELLS:
         raise too_many_cells()
-    table = Table(_NAMES[delimiter], spaced=delimiter == " ", decimal_comma=delimiter == ";")
+    table = Table(NAMES[delimiter], spaced=delimiter == " ", decimal_comma=delimiter == ";")
     table.unterminated = bool(kept) and kept[-1][0] == len(lines)
-    table.remark = _cells(remark[:20_000], delimiter)
-    for number, row in _rows(kept, delimiter):
+    table.remark = cells_of(remark[:20_000], delimiter)
+    for number, row in _rows(kept, delimiter, quote):
         table.add(number, row)
     table.trim_margin()
     return table
 
 
-def _rows(kept: list[tuple[int, str]], delimiter: str) -> Iterator[tuple[int, Row]]:
+def _rows(kept: list[tuple[int, str]], delimiter: str, quote: str) -> Iterator[tuple[int, Row]]:
     if not delimiter.strip(" "):
-        yield from ((number, _cells(line, delimiter)) for number, line in kept)
+        yield from ((number, cells_of(line, delimiter)) for number, line in kept)
         return
     reader = csv.reader(
-        (line + "\n" for _, line in kept), delimiter=delimiter, skipinitialspace=True
+        (line + "\n" for _, line in kept),
+        delimiter=delimiter,
+        quotechar=quote,
+        skipinitialspace=True,
     )
     done = 0
     try:
         for row in reader:
             if reader.line_num > done + 1 or (row and row[-1].endswith("\n")):
                 # A quoted cell may hold a line break, but one stray quote must not swallow rows.
-                quotes = sum(line.count('"') for _, line in kept[done : reader.line_num])
+                quotes = sum(line.count(quote) for _, line in kept[done : reader.line_num])
                 if quotes % 2:
                     raise csv.Error("a quote is never closed")
             yield kept[done][0], [cell.strip() for cell in row]
             done = reader.line_num
     except csv.Error as error:
         raise InputError(f"line {kept[done][0]}: {error}") from None
-
-
-def _cells(line: str, delimiter: str) -> Row:
-    """One line alone."""
-    if delimiter == "":
-        return [line.strip().strip('"')]
-    if delimiter == "  ":
-        return _WIDE_GAP.split(line.strip())
-    if delimiter != " ":
-        return [
-            cell.strip()
-            for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-        ]
-    words = [a or b for a, b in _WORDS.findall(line)] if '"' in line else line.split()
-    if not _TWO_WORD_CELL.search(line):
-        return words
-    cells: Row = []
-    for word in words:
-        if cells and _continues(cells, word):
-            cells[-1] += " " + word
-        else:
-            cells.append(word)
-    return cells
-
-
-def _continues(cells: Row, word: str) -> bool:
-    """`20 ms`, `delay (ms)` and a date with its time are one cell each. `1 s` may be a link."""
-    last = cells[-1]
-    if word[2:3] == ":":
-        return bool(_DATE.fullmatch(last))
-    if not _UNIT.fullmatch(word):
-        return False
-    if word[0] in "([":
-        return last[-1:].isalpha()
-    two_nodes = len(cells) == 1 and last.isdigit() and word in ("s", "us", "ns")
-    return last[-1:].isdigit() and quantity(last) is not None and not two_nodes
-
-
-def _delimiter(sample: list[str]) -> str:
-    """Judged by the later lines, as a title comes first."""
-    body = sample[len(sample) // 3 :]
-
-    def widths(delimiter: str) -> Counter[int]:
-        return Counter(len(_cells(line, delimiter)) for line in body)
-
-    if all(line.rstrip().endswith("}") and " {" in line for line in body):
-        return " "  # networkx's edge list, with a dictionary on each line
-    for delimiter in "\t;|,":
-        if sum(count for width, count in widths(delimiter).items() if width > 1) * 2 <= len(body):
-            continue
-        if delimiter == "\t" and all(re.match(r"\s*\d++ ++\d", line) for line in body):
-            break  # tabs and spaces mixed
-        if delimiter == "\t" and any(all(mark + "\t" in line for line in body) for mark in ",;"):
-            continue
-        if delimiter == "," and _commas_are_decimal(sample, body):
-            break
-        return delimiter
-    if len(widths(" ")) > 1 and len(widths("  ")) == 1 and 1 not in widths("  "):
-        return "  "  # aligned columns, whose names have single spaces in them
-    return "" if set(widths(" ")) == {1} and len(sample) > 1 else " "
-
-
-def _commas_are_decimal(sample: list[str], body: list[str]) -> bool:
-    words = [line.split() for line in body]
-    if not all(_DECIMAL_COMMA.fullmatch(word) for line in words for word in line if "," in word):
-        return False
-    if all(len(line) > 2 for line in words):
-        return True
-    # Otherwise only a header with no comma in it shows that `12,5` is one number.
-    headers = [line for line in sample[:5] if not line.lstrip()[:1].isdigit()]
-    named = re.compile(r"delay|rtt|latenc|ping|\bms\b", re.IGNORECASE)
-    return bool(headers) and "," not in headers[-1] and bool(named.search(headers[-1]))

@@ -15,78 +15,46 @@ from phasetree.errors import InputError
 from phasetree.formats import limits
 from phasetree.formats.network import as_text
 from phasetree.formats.tables.cells import Table
-from phasetree.strings import folded, listed, quoted
-
-_LINK_SHEETS = ("edges", "links", "edgelist", "branches", "lines", "adjacency", "matrix")
-_NODE_SHEETS = ("nodes", "vertices", "agents", "buses")
+from phasetree.formats.tables.sheets import Sheets
+from phasetree.strings import quoted
 
 
-class Workbook:
-    def __init__(self, data: bytes) -> None:
-        with _explained():
-            members = zipfile.ZipFile(io.BytesIO(data)).infolist()
-            if not any(member.filename.endswith("workbook.xml") for member in members):
-                raise InputError(
-                    "this is a zip archive, and not an .xlsx workbook: unpack it, or save the "
-                    "sheet as .xlsx or CSV, or the array as .npy"
-                )
-            if sum(member.file_size for member in members) > limits.FILE_BYTES:
-                raise InputError(
-                    f"the workbook is too large: the limit is {limits.FILE_BYTES // 2**20} MiB "
-                    "unpacked"
-                )
-            import openpyxl
-
-            book = openpyxl.load_workbook(
-                io.BytesIO(data), read_only=True, data_only=True, keep_links=False
+def sheets_in(data: bytes) -> Sheets:
+    with _explained():
+        members = zipfile.ZipFile(io.BytesIO(data)).infolist()
+        if not any(member.filename.endswith("workbook.xml") for member in members):
+            if any(member.filename == "content.xml" for member in members):
+                raise InputError("this is an OpenDocument spreadsheet: save it as .xlsx or CSV")
+            raise InputError(
+                "this is a zip archive, and not an .xlsx workbook: unpack it, or save the "
+                "sheet as .xlsx or CSV, or the array as .npy"
             )
-            self._sheets: dict[str, Any] = {str(sheet.title): sheet for sheet in book.worksheets}
+        if sum(member.file_size for member in members) > limits.FILE_BYTES:
+            raise InputError(
+                f"the workbook is too large: the limit is {limits.FILE_BYTES // 2**20} MiB unpacked"
+            )
+        import openpyxl
 
-    def main(self, name: str | None, notes: list[str]) -> Table:
-        """The sheet asked for, else one named for links, else the first that holds a table."""
-        if name is not None:
-            if (title := self._titled(folded(name))) is None:
-                raise InputError(f"no sheet is named {quoted(name)}: it has {listed(self._sheets)}")
-            return self._table(title)
-        named = self._titled(*_LINK_SHEETS)
-        titles = [named] if named else list(self._sheets)
-        titles.sort(
-            key=lambda t: (self._sheets[t].sheet_state != "visible", folded(t) in _NODE_SHEETS)
+        book = openpyxl.load_workbook(
+            io.BytesIO(data), read_only=True, data_only=True, keep_links=False
         )
-        tables = ((title, self._table(title)) for title in titles[:20])
-        chosen = None
-        for title, table in tables:
-            if table.rows and chosen is None:
-                chosen = title, table
-            # A cover sheet has lines of text, and neither columns nor numbers.
-            if any(len(row) > 1 or row[0][0].isdigit() for row in table.rows[1:]):
-                chosen = title, table
+        found = {str(sheet.title): sheet for sheet in book.worksheets}
+    hidden = {title for title, sheet in found.items() if sheet.sheet_state != "visible"}
+    return Sheets("sheet", list(found), lambda title, most: _table(found[title], most), hidden)
+
+
+def _table(sheet: Any, most: int | None) -> Table:
+    table = Table("spreadsheet")
+    with _explained():
+        sheet.reset_dimensions()
+        for line, cells in enumerate(sheet.iter_rows(), 1):
+            if line > limits.ROWS:
+                raise InputError(f"the sheet has too many rows: the limit is {limits.ROWS:,}")
+            table.add(line, ["" if cell.value is None else _text(cell) for cell in cells])
+            if len(table.rows) == most:
                 break
-        if chosen is None:
-            raise InputError("the workbook is empty, or holds only formulas with no stored results")
-        if len(self._sheets) > 1:
-            notes.append(f"Read the sheet {quoted(chosen[0])}. Set `sheet` for another.")
-        return chosen[1]
-
-    def nodes(self) -> Table | None:
-        """The sheet that lists the nodes, if there is one beside another sheet."""
-        title = self._titled(*_NODE_SHEETS)
-        return self._table(title) if title and len(self._sheets) > 1 else None
-
-    def _titled(self, *names: str) -> str | None:
-        return next((title for title in self._sheets if folded(title) in names), None)
-
-    def _table(self, title: str) -> Table:
-        table = Table("spreadsheet")
-        sheet = self._sheets[title]
-        with _explained():
-            sheet.reset_dimensions()
-            for line, cells in enumerate(sheet.iter_rows(), 1):
-                if line > limits.ROWS:
-                    raise InputError(f"the sheet has too many rows: the limit is {limits.ROWS:,}")
-                table.add(line, ["" if cell.value is None else _text(cell) for cell in cells])
-        table.trim_margin()
-        return table
+    table.trim_margin()
+    return table
 
 
 def _text(cell: Any) -> str:

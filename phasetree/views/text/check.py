@@ -9,6 +9,7 @@ from phasetree.errors import InputError
 from phasetree.formats import Trace
 from phasetree.recording.source import read_scenario
 from phasetree.scenario.bare_file import kind_of, scenario_around, with_set_hint
+from phasetree.scenario.link_values import unused_values
 from phasetree.scenario.network import Network, resolve_network
 from phasetree.scenario.read import locate
 from phasetree.scenario.resolve import resolve
@@ -44,6 +45,7 @@ def contents_of(source: str, changes: Mapping[str, Any]) -> Contents:
             return _of_scenario(resolve(scenario))
         notes: list[str] = []
         network, _ = resolve_network(scenario.network, scenario.seed, notes)
+        notes += unused_values(network)
     except InputError as error:
         raise with_set_hint(error, kind) from None
     facts, lines = _of_network(network)

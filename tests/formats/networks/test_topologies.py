@@ -128,7 +128,7 @@ def test_names_hold_no_control_codes(network):
         (ZOO_GRAPHML[:400], "cut off"),
         (ZOO_GML[:-3], "cut off"),
         (ZOO_JSON[:-2], "cut off"),
-        ("<html></html>", "not GraphML"),
+        ("<html></html>", "a web page"),
         ("graph [ node [ id 1 ] node [ id 1 ] ]", 'two nodes have the id "1"'),
         ("graph [\nedge [ source 1 ] ]", "line 2.*lacks its source or its target"),
         ('graph [ node [ id "' + "n" * 300 + '" ] ]', "too long"),

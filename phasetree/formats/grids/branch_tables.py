@@ -1,0 +1,175 @@
+"""The tables of pandapower, PyPSA, ANDES, PowerModels and MATPOWER, as a network of buses.
+
+Lines, transformers and closed switches between buses are links, unless they or their buses are
+out of service. As in a MATPOWER case, a DC line is none. No electrical value is used.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations
+
+from phasetree.errors import InputError
+from phasetree.formats import limits
+from phasetree.formats.network import NetworkFile, too_many_links
+from phasetree.formats.networks import edge_list, node_table
+from phasetree.formats.networks.ends import find_ends
+from phasetree.formats.networks.service import in_service
+from phasetree.formats.networks.tabular import lists_links
+from phasetree.formats.options import Options
+from phasetree.formats.quantities import number
+from phasetree.formats.ranking import setting
+from phasetree.formats.tables.cells import Row, Table, column_at
+from phasetree.formats.tables.sheets import Sheets
+from phasetree.strings import counted, folded, listed, quoted
+
+_LINES = ("line", "lines", "branch", "branches", "cables")
+_OTHERS = (
+    "trafo",
+    "trafos",
+    "trafo3w",
+    "transformer",
+    "transformers",
+    "impedance",
+    "tcsc",
+    "jumper",
+    "fortescue",
+    "switch",
+)
+_CONTROLLED = ("dcline", "dclines", "links")  # PyPSA's links are DC lines and converters
+_BUSES = ("bus", "buses")
+_SWITCHED = {"line": "l", "trafo": "t", "trafo3w": "t3"}  # pandapower's names for what it opens
+TITLES = frozenset((*_LINES, *_OTHERS, *_CONTROLLED, *_BUSES))
+
+Record = dict[str, str]
+
+
+def branch_titles(sheets: Sheets) -> list[str]:
+    """The tables that hold a grid's branches. There are none if these are not a grid's tables."""
+    found = _filled(sheets, (*_LINES, *_OTHERS))
+    of_buses = any("bus" in folded(" ".join(sheets.head(title).rows[0])) for title in found)
+    others = sheets.titled("edges", "edgelist", "adjacency", "matrix")
+    if others or not (of_buses or len(found) > 1 or sheets.titled("bus")):
+        return []
+    return found
+
+
+def _filled(sheets: Sheets, names: Sequence[str]) -> list[str]:
+    titles = (t for t in sheets.titles if folded(t) in names and t not in sheets.hidden)
+    heads = ((title, sheets.head(title)) for title in titles)
+    return [
+        title
+        for title, head in heads
+        if len(head.rows) > 1
+        and (lists_links(head) or "et" in head.rows[0] or edge_list.is_matpower_branches(head.rows))
+    ]
+
+
+def from_sheets(sheets: Sheets, titles: list[str], options: Options) -> NetworkFile:
+    notes = [f"Read the branches of {listed(titles)}."]
+    if left := [t for t in _filled(sheets, (*_LINES, *_OTHERS, *_CONTROLLED)) if t not in titles]:
+        every = setting("sheet", [*titles, *left])
+        notes.append(f"Left {listed(left)}. To take those as links too, set {every}.")
+    switches = _records(sheets, sheets.titled("switch")) if options.in_service is not False else []
+    opened = {
+        (switch.get("et"), _id(switch.get("element", "")), _id(switch.get("bus", "")))
+        for switch in switches
+        if _is_open(switch)
+    }
+    buses = sheets.titled(*_BUSES) or sheets.titled("nodes")
+    bus_table = _bus_table(sheets, buses) if buses else None
+    dead = _dead_buses(bus_table) if bus_table and options.in_service is not False else set()
+
+    branches: list[tuple[str, str, bool, Record]] = []
+    for title in titles:
+        own: list[str] = []
+        try:
+            branches += _branches(sheets.table(title), folded(title), opened, options, own)
+        except InputError as error:
+            raise InputError(f"{sheets.noun} {quoted(title)}: {error}") from None
+        notes += [f"In {quoted(title)}: {note}" for note in own]
+        if len(branches) > limits.LINKS:
+            raise too_many_links()
+    if cut := sum(on and (a in dead or b in dead) for a, b, on, _ in branches):
+        notes.append(f"Dropped {counted(cut, 'link')} at buses that are out of service.")
+    links = [(a, b, on and a not in dead and b not in dead, rest) for a, b, on, rest in branches]
+    network = edge_list.from_links("tables of a power grid", links, notes, directed=False)
+    if bus_table and len(bus_table.rows) > 1:
+        node_table.add_to(network, bus_table)
+    return network
+
+
+def _branches(
+    table: Table,
+    kind: str,
+    opened: set[tuple[str | None, str, str]],
+    options: Options,
+    notes: list[str],
+) -> list[tuple[str, str, bool, Record]]:
+    if kind == "switch" and table.rows and "et" in table.rows[0]:
+        header = table.rows[0]
+        table.keep([False, *(cell == "b" for cell in table.column(header.index("et"))[1:])])
+        options = replace(options, columns=["bus", "element"])
+        if not table.rows:
+            return []
+    else:
+        header = edge_list.take_header(table, options, [])
+    if options.columns:
+        ends = [column_at(key, header, len(header), "columns") for key in options.columns]
+    else:
+        ends = list(find_ends(header, table.rows, notes))
+    ends += [at for at, name in enumerate(header) if name == "mv_bus" and at not in ends]
+    rows = edge_list.link_rows(table, header, ends[0], ends[1], notes)
+    working = in_service(table, header, options.in_service, notes) or [True] * len(rows)
+    names = edge_list.attribute_names(header, len(header), ends)
+    found, switched_off = [], 0
+    for row, on in zip(rows, working, strict=True):
+        values = {names[at]: cell for at, cell in enumerate(row) if at in names}
+        for a, b in combinations((_id(row[at]) for at in ends if at < len(row) and row[at]), 2):
+            is_open = any((_SWITCHED.get(kind, ""), _id(row[0]), bus) in opened for bus in (a, b))
+            switched_off += on and is_open
+            found.append((a, b, on and not is_open, values))
+    if switched_off:
+        notes.append(f"Dropped {counted(switched_off, 'link')} behind an open switch.")
+    return found
+
+
+def _id(cell: str) -> str:
+    """A column with a gap in it has its whole numbers written as reals."""
+    return cell[:-2] if cell.endswith(".0") and cell[:-2].isdecimal() else cell
+
+
+def _is_open(switch: Record) -> bool:
+    return switch.get("closed", "").casefold() in ("false", "0", "0.0")
+
+
+def _records(sheets: Sheets, title: str | None) -> list[Record]:
+    header, *rows = (sheets.table(title).rows if title else []) or [[]]
+    return [dict(zip(header, row, strict=False)) for row in rows]
+
+
+def _bus_table(sheets: Sheets, title: str) -> Table:
+    table = sheets.table(title)
+    header: Row = table.rows[0] if table.rows else []
+    if "vn_kv" in header and not header[0]:
+        header[0] = "id"  # pandapower's buses go by the row's index, whatever their names
+    elif len(header) >= 13 and all(number(cell) is not None for cell in header):
+        named = [
+            "bus_i", "type", "Pd", "Qd", "Gs", "Bs", "area", "Vm", "Va", "baseKV", "zone", "Vmax",
+            "Vmin",
+        ]  # fmt: skip
+        table.rows.insert(0, named + [f"column {n}" for n in range(14, len(header) + 1)])
+        table.lines.insert(0, 0)
+    return table
+
+
+def _dead_buses(table: Table) -> set[str]:
+    if len(table.rows) < 2:
+        return set()
+    header, body = table.rows[0], Table(table.kind, table.rows[1:], table.lines[1:])
+    keys = [folded(name) for name in header]
+    working = in_service(body, header, None, []) or [True] * len(body.rows)
+    if "busi" in keys and (kinds := [k for k in ("type", "bustype") if k in keys]):
+        isolated = [number(cell) == 4 for cell in body.column(keys.index(kinds[0]))]
+        working = [on and not off for on, off in zip(working, isolated, strict=True)]
+    ids = body.column(node_table.id_columns(keys)[0])
+    return {_id(name) for name, on in zip(ids, working, strict=True) if not on}
