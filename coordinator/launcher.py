@@ -202,6 +202,12 @@ class Launcher:
                 f"{late_ns / 1e9:.1f} s late",
             )
         if step.kind == "kill":
+            if self._processes.suspended_from_outside(step.agent):
+                self._fail(
+                    ledger.CRASHED,
+                    f"agent {self._plan.names[step.agent]} had been suspended from outside when it "
+                    f"was killed at {step.time_ns / 1e9:g} s, so its last samples are missing",
+                )
             self._processes.kill(step.agent)
             self._remove_oscillator(step.agent)
         elif step.kind in ("restart", "join") and not self._ending_early:

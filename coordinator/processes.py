@@ -38,6 +38,7 @@ class AgentProcesses:
         self.pids: dict[int, int] = {}  # by agent
         self._agents: dict[int, int] = {}  # by pid
         self._gates: list[int] = []
+        self._paused: set[int] = set()
 
     def gather(
         self, starters: Sequence[int], everywhere: Sequence[int], called_off: Callable[[], bool]
@@ -89,6 +90,15 @@ class AgentProcesses:
     def signal(self, agent: int, number: signal.Signals) -> None:
         if agent in self.pids:
             os.kill(self.pids[agent], number)
+            (self._paused.add if number == signal.SIGSTOP else self._paused.discard)(agent)
+
+    def suspended_from_outside(self, agent: int) -> bool:
+        if agent not in self.pids or agent in self._paused:
+            return False
+        pid, status = os.waitpid(self.pids[agent], os.WNOHANG | os.WUNTRACED)
+        if pid and not os.WIFSTOPPED(status):
+            self._reaped(pid, status)
+        return bool(pid) and os.WIFSTOPPED(status)
 
     def kill(self, *agents: int) -> None:
         """SIGKILL and reap: this is no crash."""

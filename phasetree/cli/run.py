@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 # After Ctrl-C everything must end within seconds, and a larger recording takes longer to sum up.
 QUICK_SUMMARY_BYTES = 4_000_000
+QUICK_HEADER_BYTES = 500_000
 
 
 def command(
@@ -52,13 +53,12 @@ def command(
     from coordinator import ledger
     from phasetree.analysis.feed import Feed
     from phasetree.cli.progress import terminal_audience
-    from phasetree.engines.experiment import Experiment, failure, reopened, shortfall
+    from phasetree.engines.experiment import Experiment, failure, reopened, resolve_for, shortfall
     from phasetree.errors import InputError, RunError
     from phasetree.recording.claim import Claim
     from phasetree.recording.folder import HEADER_FILE, fresh_path
-    from phasetree.scenario.resolve import resolve
 
-    resolved = resolve(common.scenario_from(scenario, assignments, law))
+    resolved = resolve_for(common.scenario_from(scenario, assignments, law), engine.value)
     experiment = Experiment(resolved, engine.value, out or Path("runs"), cluster)
     feed = Feed(resolved, engine.value)
     page = None
@@ -84,7 +84,7 @@ def command(
             except KeyboardInterrupt:
                 if claim.taken:  # or else the folder holds an earlier run
                     with contextlib.suppress(RunError):  # it may have no header yet
-                        summary = _conclude(claim, reopened(claim), as_json, hurried=True)
+                        summary = _conclude_quickly(claim, len(resolved.network), as_json)
                 raise typer.Exit(common.INTERRUPTED) from None
             error = failure(ending, folder)
             try:
@@ -105,26 +105,33 @@ def command(
 
 
 def _conclude(
-    claim: "Claim",
-    recording: "Recording",
-    as_json: bool,
-    hurried: bool = False,
-    broke: bool = False,
-) -> dict[str, Any] | None:
-    """Print the summary, and return it if there is a whole one."""
+    claim: "Claim", recording: "Recording", as_json: bool, broke: bool = False
+) -> dict[str, Any]:
+    """Print the summary, and return it."""
     from phasetree.analysis.summary import summarize
     from phasetree.views.text.summary import in_words
 
-    folder = claim.folder
-    where = f"Recorded in {folder}"
-    if hurried and recording.size_bytes > QUICK_SUMMARY_BYTES:
-        unknown = dict.fromkeys(("final_spread", "sync_time", "late_ticks"))
-        brief = {"agents": len(recording.resolved.network), "complete": False, "out": str(folder)}
-        common.show(brief | unknown, ["Incomplete: the run was stopped.", where], as_json)
-        return None
     summary = summarize(recording)
     claim.keep_summary(summary)
     # The error that follows says why a run broke, so the words need not.
     told = summary | {"reason": "the run broke."} if broke else summary
-    common.show(summary, [*in_words(told), where], as_json)
+    common.show(summary, [*in_words(told), f"Recorded in {claim.folder}"], as_json)
     return summary
+
+
+def _conclude_quickly(claim: "Claim", agents: int, as_json: bool) -> dict[str, Any] | None:
+    """After an interrupt. A large recording is not summed up."""
+    from phasetree.engines.experiment import reopened
+    from phasetree.recording.folder import HEADER_FILE
+
+    claim.check()
+    with contextlib.suppress(OSError):
+        if (claim.folder / HEADER_FILE).stat().st_size <= QUICK_HEADER_BYTES:
+            recording = reopened(claim)
+            if recording.size_bytes <= QUICK_SUMMARY_BYTES:
+                return _conclude(claim, recording, as_json)
+    unknown = dict.fromkeys(("final_spread", "sync_time", "late_ticks"))
+    brief = {"agents": agents, "complete": False, "verdict": "unjudged", "out": str(claim.folder)}
+    lines = ["Incomplete: the run was stopped.", f"Recorded in {claim.folder}"]
+    common.show(brief | unknown, lines, as_json)
+    return None
