@@ -18,7 +18,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.timebase import SECOND_NS, to_ns
-from phasetree.analysis.power import FrequencyMeter, PowerMeter, Times
+from phasetree.analysis.measures import frequencies
+from phasetree.analysis.power import GridMeter, Times
 from phasetree.analysis.spread import Floats, spread_of
 from phasetree.analysis.verdict import RAGGED_NS
 from phasetree.recording.blocks import Block
@@ -51,8 +52,8 @@ class GridHealth:
 
     def __init__(self, resolved: Resolved, grid: PowerGrid, engine: str) -> None:
         self._resolved, self._grid = resolved, grid
-        self._frequency = FrequencyMeter(resolved, grid, engine)
-        self._power = PowerMeter(resolved, grid)
+        self._meter = GridMeter(resolved, grid, engine)
+        self._last: Block | None = None
         self._lag = max(1, round(ROCOF_WINDOW_S * resolved.scenario.sample_rate))
         self._window_s = self._lag / resolved.scenario.sample_rate
         self._kept = max(self._lag, resolved.samples.first_from(TAIL_NS + RAGGED_NS), 3) + 1
@@ -71,9 +72,9 @@ class GridHealth:
     def see(self, block: Block) -> None:
         if not (count := len(block.time_ns)):
             return
-        new = Samples(
-            block.time_ns, block.theta + math.tau * block.wraps, self._frequency.hertz(block)
-        )
+        own = self._meter.hertz(block.time_ns, frequencies(block, self._last))
+        self._last = block.last_sample()
+        new = Samples(block.time_ns, block.theta + math.tau * block.wraps, own)
         time_ns, _, hertz = both = Samples(
             *map(np.concatenate, zip(self._recent, new, strict=True))
         )
@@ -92,7 +93,7 @@ class GridHealth:
         if tail is None:
             return None
         names, running = self._resolved.network.names, ~np.isnan(tail.theta[-1])
-        power = self._power.power(tail.time_ns[-1:], tail.theta[-1:])[0]
+        power = self._meter.power(tail.time_ns[-1:], tail.theta[-1:])[0]
         weights = self._weights[running] / self._weights[running].sum()
         # A phase fault leaves a gap, which the sample before it fills.
         hertz = np.where(np.isnan(tail.hertz), np.roll(tail.hertz, 1, axis=0), tail.hertz)
@@ -105,13 +106,13 @@ class GridHealth:
             "rocof_window": self._window_s,
             "swing": self._swing,
             "angle_control": aims_at_angles(self._resolved),
-            "power_unit": self._power.unit,
+            "power_unit": self._grid.power_unit,
             "sharing_error": self._sharing_error(power, due, running),
             "sources": [
                 {"agent": name, "frequency_hz": _number(f), "power": _number(p),
                  "set_point": float(wanted), "share": _number(share)}
                 for name, f, p, wanted, share in zip(
-                    names, hertz[-1], power, self._power.set_points, due, strict=True
+                    names, hertz[-1], power, self._meter.set_points, due, strict=True
                 )
             ],
         }  # fmt: skip
@@ -193,8 +194,8 @@ class GridHealth:
     def _due(self, power: Floats, running: Any) -> Floats:
         """Each source's set point, and its share of what all give beyond theirs."""
         weights = (self._damping if self._damping[running].any() else self._weights) * running
-        beyond = (power - self._power.set_points)[running].sum()
-        due = self._power.set_points + beyond * weights / weights.sum()
+        beyond = (power - self._meter.set_points)[running].sum()
+        due = self._meter.set_points + beyond * weights / weights.sum()
         return np.where(running & (not self._set_points_vary()), due, np.nan)
 
     def _set_points_vary(self) -> bool:
@@ -202,7 +203,7 @@ class GridHealth:
         return any(p["modulation"] * p["power"] or p["disturbance"] for p in self._grid.plants)
 
     def _sharing_error(self, power: Floats, due: Floats, running: Any) -> float | None:
-        share = (due - self._power.set_points)[running]
+        share = (due - self._meter.set_points)[running]
         if not (self._damping.all() and abs(share.sum()) > 1e-3 * abs(power[running]).max()):
             return None
         return _number(abs((power - due)[running] / share).max())
@@ -221,7 +222,7 @@ class GridHealth:
             if misplaced > MISPLACED * largest + 1e-6:
                 return "forced"
             if self._grid.classical is None:
-                angle, *ends = self._power.widest_line(int(tail.time_ns[-1]), tail.theta[-1])
+                angle, *ends = self._meter.widest_line(int(tail.time_ns[-1]), tail.theta[-1])
                 if angle > math.pi / 2:
                     names = self._resolved.network.names
                     found["flipped"] = {"line": [names[end] for end in ends], "angle": angle}

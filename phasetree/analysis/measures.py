@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from phasetree.analysis.edges import EdgeSamples, EdgeTracker
+from phasetree.analysis.power import grid_meter
 from phasetree.analysis.spread import Connectivity, Floats, centred
 from phasetree.recording.blocks import Block
 from phasetree.recording.reader import Recording
@@ -61,6 +62,7 @@ class Meter:
     ) -> None:
         """Pass a `connectivity` that is kept up to date with injected faults, if there is one."""
         self.connectivity = connectivity or Connectivity(resolved, engine)
+        self.grid = grid_meter(resolved, engine)
         self._coupling = resolved.coupling
         self._tracker = EdgeTracker(resolved.coupling.law.keeps_q)
         self._last: Block | None = None
@@ -147,6 +149,20 @@ class Measures:
     def frequency(self) -> Floats:
         """Each agent's mean rate since the sample before, in rad/s. NaN at its first sample."""
         return frequencies(self.block, self._before)
+
+    @cached_property
+    def hertz(self) -> Floats:
+        """`frequency` in Hz. That of a grid is given whole, whatever the frame of its phases."""
+        grid = self._meter.grid
+        return grid.hertz(self.block.time_ns, self.frequency) if grid else self.frequency / math.tau
+
+    @cached_property
+    def power(self) -> Floats:
+        """What each source of a grid gives, in MW or per unit. NaN where there is no grid."""
+        grid, block = self._meter.grid, self.block
+        return (
+            grid.power(block.time_ns, block.theta) if grid else np.full(block.theta.shape, np.nan)
+        )
 
 
 def measure(recording: Recording) -> Iterator[Measures]:

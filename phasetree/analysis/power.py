@@ -9,12 +9,16 @@ from numpy.typing import NDArray
 
 from agents.faults import POWER_KINDS
 from phasetree.analysis.spread import Floats
-from phasetree.recording.blocks import Block
 from phasetree.scenario.power_faults import change_times_ns, in_force
 from phasetree.scenario.power_grid import PowerGrid
 from phasetree.scenario.resolved import Resolved
 
 Times = NDArray[np.int64]
+
+
+def grid_meter(resolved: Resolved, engine: str) -> "GridMeter | None":
+    grid = real_grid(resolved)
+    return GridMeter(resolved, grid, engine) if grid else None
 
 
 def real_grid(resolved: Resolved) -> PowerGrid | None:
@@ -24,16 +28,18 @@ def real_grid(resolved: Resolved) -> PowerGrid | None:
     return grid if grid and (grid.real or grid.base_mva or asked) else None
 
 
-class PowerMeter:
+class GridMeter:
     """Powers are in MW where the base is known, and otherwise per unit.
 
     A generator's power is what it gives to its own load and its lines. With an oscillator at every
     bus of a case, it is the bus's net injection.
     """
 
-    def __init__(self, resolved: Resolved, grid: PowerGrid) -> None:
+    def __init__(self, resolved: Resolved, grid: PowerGrid, engine: str) -> None:
+        steps = [f for f in resolved.faults if f.kind == "phase" and engine != "ideal"]
+        samples = resolved.samples
+        self._jumps = [(samples.time_ns(samples.first_from(f.at_ns)), f.agent) for f in steps]
         self._grid, self._faults = grid, resolved.faults
-        self.unit = "MW" if grid.base_mva else "pu"
         self._scale = grid.base_mva or 1.0
         self._losses = np.zeros(len(grid.plants))
         for circuit in grid.case_circuits or ():
@@ -44,6 +50,14 @@ class PowerMeter:
         self._may_go[[f.agent for f in resolved.faults if f.kind in ("kill", "join")]] = True
         self._state: tuple[Any, ...] = ()
         self._network: tuple[Floats, Any] = np.zeros(0), None
+
+    def hertz(self, time_ns: Times, speed: Floats) -> Floats:
+        """Speeds in the run's own frame as the grid's frequency, or as its deviation from nominal
+        where that is not known. A phase fault is no change of frequency, and leaves a gap."""
+        found = (speed + (self._grid.rated - self._grid.nominal)) / math.tau
+        for sample_ns, agent in self._jumps:
+            found[time_ns == sample_ns, agent] = np.nan
+        return found
 
     def power(self, time_ns: Times, theta: Floats) -> Floats:
         """Samples by agents. NaN where a phase that it depends on was not recorded."""
@@ -82,30 +96,3 @@ class PowerMeter:
             self._state = state
             self._network = [plant["load"] for plant in plants] + self._losses, lines
         return self._network
-
-
-class FrequencyMeter:
-    """It must see every block, in order. Where the grid's frequency is not known, 0 is nominal."""
-
-    def __init__(self, resolved: Resolved, grid: PowerGrid, engine: str) -> None:
-        self._frame = grid.rated - grid.nominal
-        steps = [f for f in resolved.faults if f.kind == "phase" and engine != "ideal"]
-        self._steps = [(fault.at_ns, fault.agent) for fault in steps]
-        nothing = np.full((1, len(grid.plants)), np.nan)
-        self._last: tuple[Any, ...] = (-1, nothing, nothing)
-
-    def hertz(self, block: Block) -> Floats:
-        """The mean since the sample before. NaN at a start, and across a phase fault."""
-        if not len(block.time_ns):
-            return np.empty(block.theta.shape)
-        last_ns, last_phases, last_incarnation = self._last
-        phases = block.theta + math.tau * block.wraps
-        speed = np.diff(phases, axis=0, prepend=last_phases)
-        speed /= np.diff(block.time_ns, prepend=last_ns)[:, None] / 1e9
-        speed[np.diff(block.incarnation, axis=0, prepend=last_incarnation) != 0] = np.nan
-        for at_ns, agent in self._steps:
-            if last_ns < at_ns <= block.time_ns[-1]:
-                speed[np.searchsorted(block.time_ns, at_ns), agent] = np.nan
-        self._last = block.time_ns[-1], phases[-1:], block.incarnation[-1:]
-        found: Floats = (speed + self._frame) / math.tau
-        return found

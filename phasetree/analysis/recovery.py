@@ -164,6 +164,8 @@ class Recovery:
                 seen = max(seen, before)
             if self._wired:
                 self._see_instant(time_ns, rows)
+            else:  # the ideal engine has load steps and trips, which leave its tree alone
+                self._add_upsets(time_ns, rows)
         self._see_spreads(spreads.rows(slice(seen, None)))
 
     def faults(self, stay: Stay) -> list[dict[str, Any]]:
@@ -181,11 +183,7 @@ class Recovery:
         ]
 
     def _see_instant(self, time_ns: int, rows: Sequence[Row]) -> None:
-        upsets = [
-            self._add_upset(self._resolved.faults[number], time_ns, kind == "fault")
-            for _, _, kind, _, number in rows
-            if kind in ("fault", "fault_end")
-        ]
+        upsets = self._add_upsets(time_ns, rows)
         self._watched = [upset for upset in self._watched if time_ns <= upset.watched_ns]
         # Before the edges change, since a timeout takes its edge down in the same instant.
         for _, agent, kind, peer, _ in rows if self._watched else ():
@@ -205,6 +203,13 @@ class Recovery:
             for upset in self._unrepaired:
                 upset.repaired_ns = time_ns
             self._unrepaired.clear()
+
+    def _add_upsets(self, time_ns: int, rows: Sequence[Row]) -> list[Upset]:
+        return [
+            self._add_upset(self._resolved.faults[number], time_ns, kind == "fault")
+            for _, _, kind, _, number in rows
+            if kind in ("fault", "fault_end")
+        ]
 
     def _add_upset(self, fault: Fault, time_ns: int, starts: bool) -> Upset:
         upset = Upset(fault, time_ns)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from phasetree.analysis.measures import measure
 from phasetree.analysis.spread import Connectivity
 from phasetree.analysis.traffic import Traffic
 from phasetree.recording.events import Event, read_events
@@ -106,6 +107,16 @@ class Run:
         return np.concatenate([block.input for block in self.recording.blocks()])
 
     @cached_property
+    def frequency_hz(self) -> NDArray[np.float64]:
+        """Each agent's mean frequency since the sample before. NaN at its first sample."""
+        return np.concatenate([measures.hertz for measures in measure(self.recording)])
+
+    @cached_property
+    def power(self) -> NDArray[np.float64]:
+        """What each source of a grid gives, in the summary's `power_unit`. NaN with no grid."""
+        return np.concatenate([measures.power for measures in measure(self.recording)])
+
+    @cached_property
     def records(self) -> dict[str, NDArray[np.float64]]:
         """What the law passed to `me.record`, by name. NaN until an agent first does so."""
         names = self.recording.record_names()
@@ -141,8 +152,8 @@ class Run:
     def plot(self, kind: str = "spread", *, ax: "Axes | None" = None, **look: Any) -> "Axes":
         """Draw onto `ax`, or a new pyplot figure. Other keywords style the lines, as in `plot`.
 
-        `kind` is spread, phases, relative, frequency, input, error, lyapunov, order or network, or
-        a name that the law passed to `me.record`.
+        `kind` is spread, phases, relative, frequency, power, input, error, lyapunov, order or
+        network, or a name that the law passed to `me.record`.
         """
         from phasetree.views.plots.files import given_or_new
         from phasetree.views.plots.run import check_kind, draw_run

@@ -9,7 +9,8 @@ from phasetree.cli import common
 from phasetree.cli.common import FolderArgument, JsonOption
 
 KINDS = (
-    "spread", "phases", "relative", "frequency", "input", "error", "lyapunov", "order", "network",
+    "spread", "phases", "relative", "frequency", "power", "input", "error", "lyapunov", "order",
+    "network",
 )  # fmt: skip
 
 
@@ -24,7 +25,7 @@ def command(
             "--kind",
             metavar="A,B",
             help=f"The panels, of {', '.join(KINDS)}, and the names that the law recorded. "
-            "By default spread,relative.",
+            "By default spread,relative, and for a grid frequency,power.",
             autocompletion=lambda: list(KINDS),
         ),
     ] = None,

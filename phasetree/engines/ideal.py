@@ -153,12 +153,21 @@ class _Framer:
             (0, owner, "edge_up", far_end, q)
             for (far_end, owner), q in zip(self._edges, self._offsets, strict=True)
         ]
+        steps = [
+            (time_ns, NOBODY, kind, NOBODY, fault.number)
+            for fault in resolved.faults
+            for time_ns, kind in ((fault.at_ns, "fault"), (fault.until_ns, "fault_end"))
+            if fault.kind in POWER_KINDS and time_ns < resolved.duration_ns
+        ]
+        self._faults: list[Row] = sorted(steps, reverse=True)  # the next is the last
 
     def frames(self, block: Block) -> list[Frame]:
         frames: list[Frame] = []
         jumps, since_ns = block.jumps, self.reached_ns
         turns = np.rint((jumps["before"] - jumps["after"]) / math.tau).astype(np.int64)
         rows, self._opening = self._opening + self._rows(jumps, turns), []
+        while self._faults and len(block.time) and self._faults[-1][0] / 1e9 <= block.time[-1]:
+            rows.append(self._faults.pop())
         if rows:
             frames.append(("events", since_ns, rows))
         wrapping = jumps["kind"] == WRAP

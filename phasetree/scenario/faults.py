@@ -151,7 +151,8 @@ class FaultSection(Impairments):
         if key == "circuit":
             return f"circuit {value}"
         if key == "step" and self.kind == "load":
-            return f"step {value:+.6g} {self.unit or 'per unit'}"
+            small = self.unit is not None and abs(value) < 1
+            return f"step {value * 1e3:+g} kW" if small else f"step {value:+g} {self.unit or 'pu'}"
         if key == "step":
             return f"step {value:.4g} rad" + "/s" * (self.kind == "frequency")
         if key == "drift":

@@ -56,7 +56,7 @@ def trip(
 ) -> Change:
     classical = grid.classical
     ends = {_bus(classical, network, n, key) if classical else network.agent(n, key) for n in line}
-    names, lines = _graph(grid, network)
+    names, lines = buses_and_lines(grid, network)
     between = {k: name for k, (a, b, name) in enumerate(lines) if {a, b} == ends}
     where = f"between {shown(line[0])} and {shown(line[1])}"
     if not between:
@@ -88,7 +88,7 @@ def refuse_islands(
     trips = [fault for fault in faults if fault.kind == "trip"]
     if not trips:
         return
-    names, lines = _graph(grid, network)
+    names, lines = buses_and_lines(grid, network)
     tried = set()
     for fault in sorted(trips, key=lambda fault: (fault.at_ns, -fault.number)):
         opened = frozenset(other.change["circuit"] for other in in_force(trips, fault.at_ns))
@@ -118,7 +118,10 @@ def refuse_new_islands(
     refuse_islands(grid, network, [*faults, timed], "trip")
 
 
-def _graph(grid: PowerGrid, network: Network) -> tuple[list[str], list[tuple[int, int, str]]]:
+def buses_and_lines(
+    grid: PowerGrid, network: Network
+) -> tuple[list[str], list[tuple[int, int, str]]]:
+    """The buses' names, and each line's two buses and circuit."""
     if grid.classical is None:
         return network.names, [circuit[:3] for circuit in grid.circuits]
     return [bus.name for bus in grid.classical.buses], [b[:3] for b in grid.classical.branches]

@@ -56,6 +56,10 @@ class PowerGrid:
         ]
 
     @property
+    def power_unit(self) -> str:
+        return "MW" if self.base_mva else "pu"
+
+    @property
     def rated_hz(self) -> float:
         return self.rated / math.tau
 

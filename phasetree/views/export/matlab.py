@@ -14,7 +14,7 @@ from phasetree.recording.reader import VALUES_PER_BLOCK, Recording
 from phasetree.scenario.shapes import Edge
 from phasetree.views.export.arc import Arc
 from phasetree.views.export.matfile import MatFile, Numbers, Texts, check_size
-from phasetree.views.export.tables import titles_of, with_plain_text
+from phasetree.views.export.tables import GridColumns, titles_of, with_plain_text
 
 MOST_ROWS_AT_ONCE = 2000
 MOST_RECORDS = 200  # each variable waits in a temporary file of its own
@@ -45,7 +45,10 @@ def write_solution(mat: MatFile, recording: Recording) -> None:
     time, spread = mat.numbers("time"), mat.numbers("spread")
     theta, parent = mat.numbers("theta", agents), mat.numbers("parent", agents)
     inputs = mat.numbers("u", agents)  # `input` would hide MATLAB's function of that name
-    records = {name: mat.numbers(title, agents) for name, title in _records(recording).items()}
+    grid = GridColumns(recording)
+    of_grid = [mat.numbers(name, agents) for name in grid.names]
+    titles = _records(recording, grid.names)
+    records = {name: mat.numbers(title, agents) for name, title in titles.items()}
     arc, connectivity = (
         Arc(edges, resolved.coupling.delta),
         Connectivity(resolved, recording.engine),
@@ -57,6 +60,8 @@ def write_solution(mat: MatFile, recording: Recording) -> None:
         theta.extend(block.theta)
         parent.extend(block.parent + 1)
         inputs.extend(block.input)
+        for variable, series in zip(of_grid, grid.of(block), strict=True):
+            variable.extend(series)
         for name, values in records.items():
             values.extend(block.record(name))
         rows = arc.rows(block)
@@ -65,14 +70,14 @@ def write_solution(mat: MatFile, recording: Recording) -> None:
                 variable.extend(column)
 
 
-def _records(recording: Recording) -> dict[str, str]:
+def _records(recording: Recording, taken: list[str]) -> dict[str, str]:
     names = recording.record_names()
     if len(names) > MOST_RECORDS:
         raise InputError(
             f"the law recorded {len(names):,} names, and a .mat export holds {MOST_RECORDS}. "
             "Export to .parquet, which MATLAB reads with parquetread"
         )
-    return titles_of(names, _VARIABLES, _as_variable)
+    return titles_of(names, [*_VARIABLES, *taken], _as_variable)
 
 
 def _as_variable(name: str) -> str:

@@ -7,9 +7,12 @@ import numpy as np
 import pyarrow as pa
 
 from agents.message import NOBODY
-from phasetree.analysis.measures import measure
+from phasetree.analysis.measures import frequencies, measure
+from phasetree.analysis.power import GridMeter, grid_meter
+from phasetree.analysis.spread import Floats
 from phasetree.analysis.traffic import Traffic
 from phasetree.errors import InputError
+from phasetree.recording.blocks import Block
 from phasetree.recording.events import jumps_in
 from phasetree.recording.reader import Recording
 
@@ -54,8 +57,29 @@ def _names(recording: Recording) -> Callable[[Any], pa.Array]:
     return column
 
 
+class GridColumns:
+    """A grid's frequency and power, named with their units. It must see each block in order."""
+
+    def __init__(self, recording: Recording) -> None:
+        self._meter: GridMeter | None = grid_meter(recording.resolved, recording.engine)
+        self._last: Block | None = None
+        self.names: list[str] = []
+        if self._meter and (grid := recording.resolved.oscillators.grid):
+            frequency = "frequency_hz" if grid.rated else "deviation_hz"
+            self.names = [frequency, f"power_{grid.power_unit.lower()}"]
+
+    def of(self, block: Block) -> list[Floats]:
+        if self._meter is None:
+            return []
+        hertz = self._meter.hertz(block.time_ns, frequencies(block, self._last))
+        self._last = block.last_sample() if len(block.time_ns) else self._last
+        return [hertz, self._meter.power(block.time_ns, block.theta)]
+
+
 def _samples(recording: Recording) -> Batches:
-    named, records = _names(recording), titles_of(recording.record_names(), _SAMPLE_COLUMNS)
+    grid = GridColumns(recording)
+    titles = [*_SAMPLE_COLUMNS, *grid.names]
+    named, records = _names(recording), titles_of(recording.record_names(), titles)
     # A law may give each agent names of its own, and a batch must stay small all the same.
     most_rows = 1 + MOST_RECORDED_VALUES // (len(recording.resolved.network) * (len(records) or 1))
     for whole in recording.blocks():
@@ -72,9 +96,10 @@ def _samples(recording: Recording) -> Batches:
                 pa.array(block.parent_incarnation[running], mask=parent == NOBODY),
                 block.wraps[running],
                 pa.array(block.input[running], from_pandas=True),
+                *(pa.array(values[running], from_pandas=True) for values in grid.of(block)),
                 *(pa.array(block.record(name)[running], from_pandas=True) for name in records),
             ]
-            yield pa.record_batch(columns, [*_SAMPLE_COLUMNS, *records.values()])
+            yield pa.record_batch(columns, [*titles, *records.values()])
 
 
 def titles_of(

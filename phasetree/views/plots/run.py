@@ -10,8 +10,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
+from agents.faults import POWER_KINDS
 from agents.timebase import NEVER_NS
 from phasetree.analysis.measures import Measures, measure
+from phasetree.analysis.power import real_grid
 from phasetree.analysis.spread import Floats, centred
 from phasetree.errors import InputError
 from phasetree.recording.reader import Recording
@@ -23,7 +25,7 @@ from phasetree.views.report.curves import mean_phase
 from phasetree.views.report.layout import lay_out
 from phasetree.views.report.thinning import Peaks, broken
 
-DEFAULT_KINDS = ("spread", "relative")
+DEFAULT_KINDS, KINDS_OF_A_GRID = ("spread", "relative"), ("frequency", "power")
 MOST_STRETCHES, VALUES_DRAWN = 1500, 200_000
 MOST_IN_LEGEND, MOST_NAMED, MOST_FAULTS_NAMED, MOST_FAULTS_SHOWN = 12, 60, 8, 200
 PANEL_IN = 2.6
@@ -34,7 +36,7 @@ Look = dict[str, Any]
 
 def draw_run(axes: Axes, recording: Recording, kind: str, look: Look) -> None:
     """`look` goes to matplotlib's `plot`, as `color` or `label` would."""
-    if kind in _KINDS:
+    if kind in _KINDS and not _is_record(kind, recording):
         _KINDS[kind](axes, recording, look)
     else:
         name = kind.removeprefix(RECORD_PREFIX)
@@ -44,6 +46,8 @@ def draw_run(axes: Axes, recording: Recording, kind: str, look: Look) -> None:
 def check_kind(kind: str, recording: Recording) -> None:
     if kind == "input" and all(np.isnan(block.input).all() for block in recording.blocks()):
         raise InputError("this recording holds no inputs: run it again to have them")
+    if kind == "power" and not (real_grid(recording.resolved) or _is_record(kind, recording)):
+        raise InputError("this run is of no grid, so it has no power to plot")
     if kind in _KINDS:
         return
     records = recording.record_names()
@@ -53,9 +57,16 @@ def check_kind(kind: str, recording: Recording) -> None:
         raise InputError(f"there is no plot {shown(kind)}. {hint}")
 
 
+def _is_record(kind: str, recording: Recording) -> bool:
+    return (
+        kind == "power" and not real_grid(recording.resolved) and kind in recording.record_names()
+    )
+
+
 def save_run(path: Path, recording: Recording, kinds: Sequence[str]) -> None:
     """A panel for each kind, one below the other."""
-    kinds = list(dict.fromkeys(kinds or DEFAULT_KINDS))
+    usual = KINDS_OF_A_GRID if real_grid(recording.resolved) else DEFAULT_KINDS
+    kinds = list(dict.fromkeys(kinds or usual))
     for kind in kinds:
         check_kind(kind, recording)
     heights = [SIZE_IN[1] if kind == "network" or len(kinds) == 1 else PANEL_IN for kind in kinds]
@@ -121,8 +132,22 @@ def _phases(measures: Measures) -> tuple[Floats, Floats]:
     return measures.block.theta, measures.block.wraps.astype(float)
 
 
-def _frequencies(measures: Measures) -> tuple[Floats, Floats]:
-    return measures.frequency, np.zeros_like(measures.frequency)
+def _frequency(axes: Axes, recording: Recording, look: Look) -> None:
+    name, label = "frequency", "frequency (rad/s)"
+    if grid := real_grid(recording.resolved):
+        name, label = "hertz", "frequency (Hz)" if grid.rated else "frequency − nominal (Hz)"
+        axes.ticklabel_format(axis="y", useOffset=False)
+    _by_agent(partial(_unbroken, name), label, axes, recording, look)
+
+
+def _power(axes: Axes, recording: Recording, look: Look) -> None:
+    grid = real_grid(recording.resolved)
+    assert grid is not None
+    _by_agent(partial(_unbroken, "power"), f"power ({grid.power_unit})", axes, recording, look)
+
+
+def _unbroken(name: str, measures: Measures) -> tuple[Floats, Floats]:
+    return getattr(measures, name), np.zeros_like(measures.block.theta)
 
 
 def _inputs(measures: Measures) -> tuple[Floats, Floats]:
@@ -154,7 +179,8 @@ def _over_time(axes: Axes, recording: Recording, label: str) -> None:
     axes.margins(x=0)
     axes.grid(color="0.92")
     end = axes.dataLim.x1
-    faults = [] if recording.engine == "ideal" else recording.resolved.faults
+    applied = recording.engine != "ideal"
+    faults = [f for f in recording.resolved.faults if applied or f.kind in POWER_KINDS]
     shown_faults = [fault for fault in faults if fault.at_ns / 1e9 <= end][:MOST_FAULTS_SHOWN]
     for fault in shown_faults:
         at = fault.at_ns / 1e9
@@ -198,7 +224,8 @@ _KINDS: dict[str, Callable[[Axes, Recording, Look], None]] = {
     "spread": partial(_one_curve, "spread", "spread (rad)"),
     "phases": partial(_by_agent, _phases, "θ (rad)"),
     "relative": _relative,
-    "frequency": partial(_by_agent, _frequencies, "frequency (rad/s)"),
+    "frequency": _frequency,
+    "power": _power,
     "input": partial(_by_agent, _inputs, "input (rad/s)"),
     "error": partial(_one_curve, "largest_error", "largest edge error (rad)"),
     "lyapunov": partial(_one_curve, "lyapunov", "V"),

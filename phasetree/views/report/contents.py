@@ -85,6 +85,7 @@ class RunContents:
         self.data["phases"] = phases.drawn(list(dict.fromkeys(notable)))
         self.data |= signals.drawn()
         self.has_frequency, self.has_input = bool(self.data["frequency"]), bool(self.data["input"])
+        self.has_power = bool(self.data["power"] and self.summary.get("grid"))
         self.has_records = bool(self.data["records"])
         self.more_records = signals.records_left_out
         self.data["edges"], self.all_edges = edges.drawn()

@@ -29,6 +29,10 @@ def in_brief(resolved: Resolved, engine: str) -> dict[str, str]:
         "Duration": span(scenario.duration),
         "Seed": str(scenario.seed),
     }
+    if grid := resolved.oscillators.grid:
+        del brief["Frequency ω (rad/s)"]
+        brief["Model"] = "classical machines" if grid.classical else scenario.oscillators.model
+        brief["Frame of θ"] = f"stationary, {grid.rated_hz:.6g} Hz" if grid.nominal else "rotating"
     if engine != "ideal":
         link = resolved.links.common
         jitter = f" ± {span(link.jitter_ns / 1e9)}" if link.jitter_ns else ""

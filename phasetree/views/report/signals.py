@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from phasetree.analysis.measures import Measures
+from phasetree.analysis.power import real_grid
 from phasetree.analysis.spread import Floats
 from phasetree.recording.blocks import Block
 from phasetree.scenario.network import Network
@@ -21,9 +22,9 @@ _SHARE, _SHARE_OF_A_RECORD = 0.4, 0.15
 
 def frequency_unit(resolved: Resolved) -> tuple[str, float]:
     """Hz where the oscillators share a carrier, else rad/s, and what 1 rad/s is in that unit."""
-    omega, plant = resolved.oscillators.omega, resolved.oscillators.plants[0] or {}
+    omega = resolved.oscillators.omega
     common = abs(float(np.mean(omega)))
-    has_carrier = plant.get("nominal") or common >= max(SLOWEST_CARRIER, float(np.ptp(omega)))
+    has_carrier = real_grid(resolved) or common >= max(SLOWEST_CARRIER, float(np.ptp(omega)))
     return ("Hz", 1 / math.tau) if has_carrier else ("rad/s", 1.0)
 
 
@@ -74,9 +75,11 @@ class Signals:
     def __init__(self, resolved: Resolved, samples: int, share: float) -> None:
         """`share` is this run's part of the report's size."""
         self._network, self._samples, self._share = resolved.network, samples, share
-        self._unit, self._per_radian = frequency_unit(resolved)
+        self._unit = frequency_unit(resolved)[0]
         self._frequency = Signal(self._network, samples, share * _SHARE)
         self._input = Signal(self._network, samples, share * _SHARE)
+        self._grid = real_grid(resolved)
+        self._power = Signal(self._network, samples, share * _SHARE) if self._grid else None
         self._records: dict[str, Signal] = {}
         self._names: set[str] = set()
         self._seen = 0
@@ -87,7 +90,10 @@ class Signals:
 
     def see(self, measures: Measures) -> None:
         block = measures.block
-        self._frequency.see(block, measures.frequency * self._per_radian, self._seen)
+        in_hertz = self._unit == "Hz"
+        self._frequency.see(block, measures.hertz if in_hertz else measures.frequency, self._seen)
+        if self._power:
+            self._power.see(block, measures.power, self._seen)
         self._input.see(block, block.input, self._seen)
         for name in block.record_names:
             self._names.add(name)
@@ -100,8 +106,11 @@ class Signals:
 
     def drawn(self) -> dict[str, Any]:
         records = (signal.drawn(name) for name, signal in self._records.items())
+        grid = self._grid
+        title = "frequency − nominal" if grid and not grid.rated else "frequency"
         return {
-            "frequency": self._frequency.drawn("frequency", self._unit),
+            "frequency": self._frequency.drawn(title, self._unit),
+            "power": self._power.drawn("power", grid.power_unit) if self._power and grid else None,
             "input": self._input.drawn("input", "rad/s"),
             "records": [record for record in records if record],
         }

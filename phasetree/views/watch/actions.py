@@ -7,12 +7,13 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from agents.faults import Fault
+from agents.faults import POWER_KINDS, Fault
 from coordinator import control
 from phasetree.engines import injection
 from phasetree.errors import InputError
 from phasetree.recording.reader import Recording
 from phasetree.scenario.network import Network
+from phasetree.scenario.power_faults import buses_and_lines
 
 # An agent that crashed is started again by a kill that ends at once.
 BRIEF_KILL_S = 0.001
@@ -23,12 +24,16 @@ class Action(BaseModel):
 
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
-    do: Literal["cut", "heal", "kill", "restart", "pause", "resume", "degrade", "lift", "stop"]
+    do: Literal["cut", "heal", "kill", "restart", "pause", "resume", "degrade", "lift", "stop",
+                "load", "trip"]  # fmt: skip
     agent: int | None = Field(None, ge=0)
     link: int | None = Field(None, ge=0)  # a degrade with none is of every link
     number: int | None = None
     delay: float | None = None
     loss: float | None = None
+    bus: int | None = Field(None, ge=0)  # for a load, with its step in MW if there is a base
+    step: float | None = None
+    line: int | None = Field(None, ge=0)
 
 
 class Actions:
@@ -57,7 +62,26 @@ class Actions:
                 return self._degrade(action)
             if action.do in ("cut", "heal"):
                 return self._on_link(action)
+            if action.do in POWER_KINDS:
+                return self._on_grid(action)
             return self._on_agent(action)
+
+    def _on_grid(self, action: Action) -> str:
+        resolved = Recording(self._folder).resolved
+        if (grid := resolved.oscillators.grid) is None:
+            raise InputError("this run has no generators")
+        buses, lines = buses_and_lines(grid, self._network)
+        if action.do == "load":
+            if action.bus is None or action.bus >= len(buses) or not action.step:
+                raise InputError(f"a load needs a `bus` below {len(buses)}, and a `step`")
+            unit = "MW" if grid.base_mva else None
+            return self._inject("load", bus=buses[action.bus], step=action.step, unit=unit)
+        if action.line is None or action.line >= len(lines):
+            raise InputError(f"line: must be below {len(lines)}")
+        if self._in_force(lambda fault: fault.change.get("circuit") == action.line):
+            raise InputError("that line is open already")
+        a, b, circuit = lines[action.line]
+        return self._inject("trip", line=[buses[a], buses[b]], circuit=circuit)
 
     def _on_link(self, action: Action) -> str:
         a, b = self._link(action)

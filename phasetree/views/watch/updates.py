@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from agents.message import NOBODY
 from phasetree.analysis.feed import Feed
 from phasetree.analysis.measures import frequencies
+from phasetree.analysis.power import grid_meter
 from phasetree.analysis.spread import Floats
 from phasetree.recording.blocks import Block
 from phasetree.views.report import replay
@@ -64,6 +65,7 @@ class Updates:
         self._ended = False
         self._last: Block | None = None
         self._per_radian = frequency_unit(feed.resolved)[1]
+        self._grid = grid_meter(feed.resolved, "live")
 
     def see(self, block: Block, spread: Floats) -> None:
         self._conditions.expect(block)
@@ -72,7 +74,9 @@ class Updates:
         self._conditions.reach(math.inf)
         peaks = {0, int(spread.argmin()), int(spread.argmax()), len(spread) - 1} if frames else ()
         points = [(float(block.time_ns[row] / 1e9), float(spread[row])) for row in sorted(peaks)]
-        frequency = points_of(block.time, frequencies(block, self._last) * self._per_radian)
+        speed = frequencies(block, self._last)
+        shown = self._grid.hertz(block.time_ns, speed) if self._grid else speed * self._per_radian
+        frequency = points_of(block.time, shown)
         inputs = points_of(block.time, block.input)
         self._last = block.last_sample() if len(spread) else self._last
         events = list(self._notable(block))

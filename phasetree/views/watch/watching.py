@@ -12,9 +12,12 @@ from typing import Any
 
 from coordinator.log import printable
 from phasetree.analysis.feed import Feed
+from phasetree.analysis.power import real_grid
 from phasetree.analysis.spread import Floats
 from phasetree.errors import InputError
 from phasetree.recording.blocks import Block
+from phasetree.scenario.grid_warnings import aims_at_angles
+from phasetree.scenario.power_faults import buses_and_lines
 from phasetree.scenario.resolved import Resolved
 from phasetree.views.report import pages
 from phasetree.views.report.packing import pack
@@ -27,6 +30,7 @@ from phasetree.views.watch.server import Server, listen
 from phasetree.views.watch.updates import Updates
 
 BROWSER_PATIENCE_S = 10
+MOST_CHOICES = 10_000  # of buses, and of lines. `phasetree inject` reaches the rest
 SHORT_RUN_S = 60  # by the wall clock
 
 
@@ -109,6 +113,7 @@ def _page(resolved: Resolved, folder: Path) -> bytes:
         "fast": turns_fast(resolved),
         "frequencyUnit": frequency_unit(resolved)[0],
         "lines": line_names(network),
+        "spreadMatters": not real_grid(resolved) or aims_at_angles(resolved),
         "duration": scenario.duration,
         "slowdown": scenario.slowdown,
         "tolerance": scenario.tolerance,
@@ -123,4 +128,21 @@ def _page(resolved: Resolved, folder: Path) -> bytes:
         name=printable(folder.resolve().name),
         path=printable(shlex.quote(str(folder))),
         description=scenario.description,
+        grid=_grid_choices(resolved),
     )
+
+
+def _grid_choices(resolved: Resolved) -> dict[str, Any] | None:
+    """Where a load can step and which lines can trip, and a first step of a fitting size."""
+    if (grid := resolved.oscillators.grid) is None:
+        return None
+    buses, lines = buses_and_lines(grid, resolved.network)
+    largest = max(abs(plant["power"]) for plant in grid.plants) or 1.0
+    return {
+        "buses": buses[:MOST_CHOICES],
+        "lines": [
+            f"{buses[a]} – {buses[b]}, circuit {name}" for a, b, name in lines[:MOST_CHOICES]
+        ],
+        "unit": grid.power_unit,
+        "step": f"{float(f'{largest * (grid.base_mva or 1) / 5:.1g}'):g}",
+    }

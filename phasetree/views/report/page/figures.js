@@ -73,6 +73,7 @@ function signal(run, { title, unit, lines, band }) {
 }
 
 const frequency = ({ run }) => signal(run, run.frequency);
+const power = ({ run }) => signal(run, run.power);
 const input = ({ run }) => signal(run, run.input);
 const record = ({ run, chosenRecord }) => signal(run, run.records[chosenRecord]);
 
@@ -149,7 +150,17 @@ function linkFigure(node, names, asked, seen, title, unit, range = null) {
   };
 }
 
-export const OVER_TIME = { spread, phases, frequency, input, record, lyapunov, errors, late };
+export const OVER_TIME = {
+  spread,
+  phases,
+  frequency,
+  power,
+  input,
+  record,
+  lyapunov,
+  errors,
+  late,
+};
 
 export const BY_LINK = {
   latency: ({ run: { links }, node }) =>

@@ -38,6 +38,12 @@ export class Controls {
     byId("pause").onclick = () => this.act(this.chosen("agent"), "pause");
     byId("cut").onclick = () => this.act(this.chosen("link"));
     byId("stop").onclick = () => this.ask({ do: "stop" });
+    if (byId("load")) {
+      const number = (id) => Number(byId(id).value);
+      byId("load").onclick = () =>
+        this.ask({ do: "load", bus: number("bus"), step: number("step") });
+      byId("trip").onclick = () => this.ask({ do: "trip", line: number("line") });
+    }
     for (const key of Object.keys(SLIDERS)) {
       byId(key).oninput = () => this.slide(key, Infinity);
       byId(key).onchange = () => this.release(key);

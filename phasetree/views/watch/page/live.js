@@ -28,7 +28,8 @@ function show(frame) {
   circle.show(frame);
   network.show(frame);
   const together = frame.spread <= setup.tolerance;
-  setState(together ? "✓ In sync" : "◐ Apart", together ? "together" : "apart");
+  if (!setup.spreadMatters) setState("Running", "");
+  else setState(together ? "✓ In sync" : "◐ Apart", together ? "together" : "apart");
   write(byId("clock"), `${frame.time.toFixed(setup.slowdown > 10 ? 3 : 1)} of ${setup.duration} s`);
   write(byId("spread-now"), `spread ${radians(frame.spread)}`);
   write(byId("network-now"), describeFrame(setup.scene, frame));
