@@ -143,7 +143,8 @@ class Grid(Plant):
         self._disturbance_rate = spec["disturbance_rate"] * self._chi
         self._sign = spec["sign"]
         self._spec, self._reduced = spec, "reduced" in spec
-        self._load, self._lines = spec.get("load", 0.0), [tuple(line) for line in spec["lines"]]
+        self._load: float = spec.get("load", 0.0)
+        self._lines = [tuple(line) for line in spec["lines"]]
         self._faults: Sequence[Fault] = ()
         self._absent: list[int] = []
         self._stiffness = sum(abs(gain) for _, gain, _ in self._lines)

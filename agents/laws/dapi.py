@@ -19,7 +19,7 @@ class Dapi(Law):
 
     def __init__(self, k: float = 0.5, gain: float = 5.0) -> None:
         self.k, self.gain = k, gain
-        self.x = 0.0
+        self.x: float = 0.0
 
     @classmethod
     def refusal(cls, setup: Setup) -> str | None:

@@ -46,6 +46,13 @@ class Samples(NamedTuple):
     theta: Floats  # unwrapped
     hertz: Floats
 
+    def then(self, more: "Samples") -> "Samples":
+        pairs: Any = zip(self, more, strict=True)
+        return Samples._make(map(np.concatenate, pairs))
+
+    def rows(self, rows: slice) -> "Samples":
+        return Samples(self.time_ns[rows], self.theta[rows], self.hertz[rows])
+
 
 class GridHealth:
     """It must see every block of a run, in order."""
@@ -75,10 +82,8 @@ class GridHealth:
         own = self._meter.hertz(block.time_ns, frequencies(block, self._last))
         self._last = block.last_sample()
         new = Samples(block.time_ns, block.theta + math.tau * block.wraps, own)
-        time_ns, _, hertz = both = Samples(
-            *map(np.concatenate, zip(self._recent, new, strict=True))
-        )
-        self._recent = Samples(*(array[-self._kept :] for array in both))
+        time_ns, _, hertz = both = self._recent.then(new)
+        self._recent = both.rows(slice(-self._kept, None))
         self._note_range("", new.time_ns, new.hertz)
         if self._after_ns is not None:
             late = new.time_ns >= self._after_ns
@@ -179,7 +184,7 @@ class GridHealth:
 
     def _tail(self, complete: bool) -> Samples | None:
         """The last samples in which the same sources ran, back to the middle of the run at most."""
-        time_ns, theta, hertz = self._recent
+        time_ns, theta, _ = self._recent
         if "nadir" not in self._extremes:
             return None
         gone, end = np.isnan(theta), len(time_ns) - 1
@@ -189,7 +194,7 @@ class GridHealth:
         others = np.flatnonzero((gone[:end] != gone[end]).any(axis=1))
         since = int(np.searchsorted(time_ns, max(time_ns[end] - TAIL_NS, time_ns[end] // 2)))
         rows = slice(max(min(since, end - 2), others.max(initial=-1) + 1), end + 1)
-        return None if gone[end].all() else Samples(time_ns[rows], theta[rows], hertz[rows])
+        return None if gone[end].all() else self._recent.rows(rows)
 
     def _due(self, power: Floats, running: Any) -> Floats:
         """Each source's set point, and its share of what all give beyond theirs."""

@@ -182,7 +182,7 @@ def resolve_fault(
     notes: list[str],
     key: str = "",
     *,
-    grid: PowerGrid | None = None,
+    grid: PowerGrid | None,
 ) -> Fault:
     """`number` counts from 0. Messages name the fault by `key`, or by its number from 1."""
     key = key or f"fault {number + 1} ({section.kind})"

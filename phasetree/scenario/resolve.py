@@ -7,10 +7,12 @@ from agents.timebase import Grid, to_ns
 from phasetree.errors import InputError
 from phasetree.scenario.coupling import MAX_KAPPA, resolve_coupling
 from phasetree.scenario.faults import resolve_fault
+from phasetree.scenario.grid import resolve_grid
 from phasetree.scenario.links import resolve_links
 from phasetree.scenario.model import Scenario
 from phasetree.scenario.network import resolve_network
 from phasetree.scenario.oscillators import resolve_oscillators
+from phasetree.scenario.power_faults import refuse_islands
 from phasetree.scenario.resolved import Resolved
 
 
@@ -19,24 +21,38 @@ def resolve(scenario: Scenario) -> Resolved:
     seed, tick_ns = scenario.seed, Grid.at_rate(scenario.rate).period_ns
     if to_ns(scenario.duration) == 0:
         raise InputError("duration: must be at least 1 ns")
-    network, network_section = resolve_network(scenario.network, seed, notes)
+    machines = grid_section = None
+    if scenario.grid is not None:
+        machines, grid_section = resolve_grid(scenario.grid, scenario.oscillators.nominal, notes)
+    network, network_section = resolve_network(
+        scenario.network, seed, notes, machines.classical if machines else None
+    )
     oscillators, oscillators_section = resolve_oscillators(
-        scenario.oscillators, network, seed, scenario.coupling.delta, notes
+        scenario.oscillators, network, seed, scenario.coupling.delta, notes, machines
     )
     links, links_section, link_tables = resolve_links(
         scenario.links, scenario.link, network, tick_ns, notes
     )
-    faults = [resolve_fault(table, i, network, notes) for i, table in enumerate(scenario.fault)]
+    faults = [
+        resolve_fault(table, i, network, notes, grid=oscillators.grid)
+        for i, table in enumerate(scenario.fault)
+    ]
+    if oscillators.grid is not None:
+        refuse_islands(oscillators.grid, network, faults)
     clock_faults = move_a_clock(faults, to_ns(scenario.duration))
     coupling, coupling_section = resolve_coupling(
         scenario.coupling, network, oscillators, clock_faults, notes
     )
+    rated_hz = oscillators.grid.rated_hz if oscillators.grid else None
+    if scenario.expect and (reason := scenario.expect.refusal(rated_hz)):
+        raise InputError(f"expect: {reason}")
     for fault in faults:
         if fault.at_ns >= to_ns(scenario.duration):
             notes.append(f"Fault {fault.number + 1} ({fault.kind}) starts after the run has ended.")
     explicit = scenario.model_copy(
         update={
             "network": network_section,
+            "grid": grid_section,
             "oscillators": oscillators_section,
             "coupling": coupling_section,
             "links": links_section,

@@ -77,14 +77,13 @@ class _Equations:
     def shortfall(self, magnitude: Floats, angle: Floats) -> Phasors:
         """What each bus sends out and draws, less what its generators are said to give."""
         voltage = magnitude * np.exp(1j * angle)
-        sent: Phasors = voltage * np.conj(self.y @ voltage)
-        return sent + self.load + self.current * magnitude - self.supply
+        sent = voltage * np.conj(self.y @ voltage)
+        return np.asarray(sent + self.load + self.current * magnitude - self.supply)
 
     def residual(self, magnitude: Floats, angle: Floats) -> Phasors:
         """The part of the shortfall that no generator takes up."""
         short = self.shortfall(magnitude, angle)
-        found: Phasors = short.real * ~self.slack + 1j * short.imag * ~self.held
-        return found * self.live
+        return np.asarray((short.real * ~self.slack + 1j * short.imag * ~self.held) * self.live)
 
     def newton(self, magnitude: Floats, angle: Floats) -> tuple[Floats, Floats] | None:
         magnitude, angle = magnitude.copy(), angle.copy()
