@@ -29,7 +29,9 @@ def run():
 
 def test_names_show_as_typed_in_every_kind_of_plot(cli, run):
     assert tuple(plots._KINDS) == KINDS
-    assert cli("plot", run.path, "all.svg", "--kind", ",".join(KINDS)).status == 0
+    assert "no grid" in cli("plot", run.path, "all.svg", "--kind", "power").err
+    kinds = [kind for kind in KINDS if kind != "power"]
+    assert cli("plot", run.path, "all.svg", "--kind", ",".join(kinds)).status == 0
     shown = [text.text for text in ElementTree.parse("all.svg").iterfind(".//{*}text")]
     assert all(shown.count(name) == 5 for name in NAMES)  # four legends and the network
     assert f"kill {NAMES[3]}" in shown
