@@ -74,4 +74,7 @@ def test_ohms_and_kilowatts_are_converted():
     case = read_network(CORPUS / "matpower/case33bw.m").case
     assert case.tables["bus"][:, 2].sum() == pytest.approx(3.715)
     strength = grid.reduce(case).pulls[0][0][1]
-    assert strength == pytest.approx(12.66**2 / 10 / math.hypot(0.0922, 0.0470))
+    solved_voltage = 0.99703  # at bus 2
+    assert strength == pytest.approx(
+        solved_voltage * 12.66**2 / 10 / math.hypot(0.0922, 0.0470), rel=1e-5
+    )

@@ -17,7 +17,7 @@ import openpyxl
 from agents import expression, wire
 from phasetree.errors import InputError
 from phasetree.formats import detect, text
-from phasetree.formats.grids import grid
+from phasetree.formats.grids import classical, dynamics, grid
 from phasetree.formats.networks import attributes, distance, node_table
 from phasetree.scenario.model import Scenario
 from phasetree.scenario.read import parse_scenario
@@ -60,6 +60,16 @@ def use(network):
         reduced = grid.reduce(network.case)
         values += reduced.power + [k + shift for pulls in reduced.pulls for _, k, shift in pulls]
     assert all(map(math.isfinite, values))
+
+
+@refusal_is_printable
+def machines(data):
+    system = detect.network_in(RAW).case.system
+    found = detect.dynamics_in(data, [])
+    notes = found.notes
+    reduced = classical.build(system, dynamics.match(system, found), notes, notes)
+    assert not CONTROL.search("".join(notes))
+    assert np.isfinite(reduced.reduced).all()
 
 
 def network_of(suffix, wrap=lambda data: data):
@@ -184,6 +194,42 @@ mpc.bus_name = {'a'; 'b''s'};
 if 1, z = mpc.bus(end, 10)^2; else, return; end
 mpc.bus(:, [PD 4]) = mpc.bus(:, 3:4) ./ z;
 """
+RAW = b"""0,100,35,0,1,50
+t
+
+0
+1,'A',20,3
+2,'B',110,1,1,1,1,1,-2
+3,'C',10,2
+0
+2,'1',1,1,1,50,9,1,1,1,1
+0
+0
+1,'1',9,0,9,-9,1,0,0,90,0,.2
+3,'G',9,0,9,-9,1,2
+0
+1,2,'1',0,.1
+0
+0
+1,2,3,'1',2,3,2,9,.1
+9,.1,50,9,.2,50,9,.2,50
+20,21
+110
+10,0,5
+0
+0
+'D',0
+1
+2
+0
+0
+1,.9,1,0,0,0,0
+Q
+"""
+MACHINES = [
+    b"1 'GENCLS' 1 3 0 /\n3 'GENSAL' G 5 .05 .1 4 0 1.5 1\n .3 .2 .1 0 0 /\n3 'SEXS' G 1 /\n",
+    b"bus;id;H (s);x'd;D;mva\n1;1;3,5;0,2;1;90\n3;G;2;0,3;;\n",
+]
 TABLES = [
     b'Title\nid;from;to;delay (ms)\ne1;a;"b c";1,5\ne2;b c;d;1.200\nTotal;;;3\n',
     b"% sym\n# source target w\n1 2 0.5\n2 3 5 ms\n3.0 1 7\n",
@@ -246,6 +292,8 @@ TARGETS = {
     "xlsx": (network_of("xlsx"), [_workbook_with(_PARTS[_SHEET])]),
     "npy": (network_of("npy"), [_npy([[0, 1.5], [1, 0]]), _npy([[0, 1], [1, 2], [2, 3]])]),
     "matpower": (network_of("m"), [CASE]),
+    "raw": (network_of("raw"), [RAW]),
+    "machines": (machines, MACHINES),
     "ping": (trace, PINGS),
     "delays": (trace, DELAYS),
     "scenario": (scenario, [SCENARIO]),
