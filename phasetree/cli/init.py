@@ -11,7 +11,7 @@ from phasetree.cli import common
 from phasetree.cli.common import JsonOption, SetOption
 from phasetree.errors import InputError
 
-_FILE = "A network or a latency trace to build on. With none, a small ring."
+_FILE = "A network, a power-grid case or a latency trace to build on. With none, a small ring."
 
 
 def command(

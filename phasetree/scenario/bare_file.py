@@ -12,7 +12,7 @@ from phasetree.formats.text import decode, naming, read_bytes
 from phasetree.scenario.model import Scenario, with_changes
 
 _NETWORK_TABLE = re.compile(
-    r"^[ \t]*+(?:\[[ \t]*+network[ \t]*+\]|network[ \t]*+[.=])", re.I | re.M
+    r"^[ \t]*+(?:\[[ \t]*+(?:network|grid)[ \t]*+\]|network[ \t]*+[.=])", re.I | re.M
 )
 _PAIR = {"edges": [[0, 1]]}
 

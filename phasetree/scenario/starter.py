@@ -19,6 +19,7 @@ from phasetree.errors import InputError
 from phasetree.formats.grids.folder import files_in
 from phasetree.formats.networks import attributes
 from phasetree.scenario.bare_file import kind_of, with_set_hint
+from phasetree.scenario.grid_files import grid_keys, starter_text
 from phasetree.scenario.model import Scenario, with_changes
 from phasetree.scenario.network import Network
 from phasetree.scenario.resolve import resolve
@@ -44,9 +45,13 @@ class Starter(NamedTuple):
 def starter(file: Path | None, folder: Path, changes: Mapping[str, Any]) -> Starter:
     """A scenario on a network or a trace, to be saved in `folder`. `changes` say how to read it."""
     for key in changes:
-        if not key.startswith(("network.", "links.")):
-            raise InputError(f"--set: init takes keys of [network] and [links], and not {key!r}")
-    kind = _kind(file, changes)
+        if not key.startswith(("network.", "links.", "grid.")):
+            raise InputError(
+                f"--set: init takes keys of [network] and [links], or of [grid], and not {key!r}"
+            )
+    kind, notes = _kind(file, changes), list[str]()
+    if file and (grid := grid_keys(file, changes, notes, seek_dynamics=True)):
+        return _of_grid(with_changes({"grid": grid}, changes), folder, notes)
     keys: dict[str, Any] = {"network": {"file": file} if kind == "network" else _RING, "links": {}}
     if kind == "trace":
         keys["links"] = {"trace": {"file": file}}
@@ -73,6 +78,16 @@ def starter(file: Path | None, folder: Path, changes: Mapping[str, Any]) -> Star
     }
     text = _text(_relative(keys, folder), values, network, too_slow)
     return Starter(text, resolved, settling_s, rate * load > TICKS_PER_CORE_SECOND)
+
+
+def _of_grid(keys: dict[str, Any], folder: Path, notes: list[str]) -> Starter:
+    resolved = resolve(Scenario(**keys))
+    resolved.notes[:0] = notes
+    resolved.notes.extend(resolved.oscillators.grid.warnings if resolved.oscillators.grid else ())
+    machines = len(resolved.network)
+    load = machines * (1 + machines / 30)  # each feels every other
+    text = starter_text(_relative(keys, folder), resolved)
+    return Starter(text, resolved, 0.0, RATES[0] * load > TICKS_PER_CORE_SECOND)
 
 
 def _kind(file: Path | None, changes: Mapping[str, Any]) -> str:
@@ -159,7 +174,7 @@ def _relative(value: Any, folder: Path, key: str = "") -> Any:
     if isinstance(value, dict):
         inner = {name: _relative(item, folder, name) for name, item in value.items()}
         return inner["file"] if key == "trace" and list(inner) == ["file"] else inner
-    if key not in ("file", "nodes", "trace") or not isinstance(value, str | Path):
+    if key not in ("file", "nodes", "trace", "dynamics") or not isinstance(value, str | Path):
         return value
     path = Path(value).expanduser()
     path = path.parent.resolve() / path.name

@@ -1,0 +1,70 @@
+"""What `check` reports of a power-grid case, a file of machines, or a scenario's generators."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from phasetree.errors import InputError
+from phasetree.formats import detect
+from phasetree.formats.network import Case
+from phasetree.formats.text import naming, read_bytes
+from phasetree.scenario.resolved import Resolved
+from phasetree.strings import counted
+
+Report = tuple[dict[str, Any], list[str]]  # facts, and lines
+
+
+def of_case(case: Case | None) -> Report:
+    if case is None or case.doubts:
+        return {}, []
+    from phasetree.formats.grids import case_tables, grid
+
+    try:
+        system, found = case_tables.system_of(case), grid.reduce(case)
+    except InputError as error:
+        return {}, [f"Only the links serve: {error}."]
+    strengths = [strength for pulls in found.pulls for _, strength, _ in pulls] or [0.0]
+    buses = counted(sum(map(bool, found.rating)), "bus", "buses")
+    facts = {"machines": len(system.running), "warnings": found.warnings}
+    return facts, [
+        f"For the grid and swing plants: generators at {buses}, couplings from "
+        f"{min(strengths):.3g} to {max(strengths):.3g} per unit.",
+        f"For its {counted(len(system.running), 'machine')} under [grid], add "
+        "--set grid.dynamics=FILE, with a .dyr or a table of H, xd_prime and D.",
+        *found.notes,
+        *found.warnings,
+    ]
+
+
+def of_dynamics(path: Path) -> Report:
+    with naming(path):
+        found = detect.dynamics_in(read_bytes(path), [])
+    models = dict(Counter(machine.model for machine in found.machines))
+    facts = {"format": "PSS/E dynamics", "machines": len(found.machines), "models": models}
+    return facts | {"notes": found.notes}, [
+        f"{counted(len(found.machines), 'machine')}, read as PSS/E dynamics. To hold them against "
+        "their case, add --set grid.file=FILE.",
+        *found.notes,
+    ]
+
+
+def of_generators(resolved: Resolved) -> Report:
+    if (grid := resolved.oscillators.grid) is None:
+        return {}, []
+    frame = f"θ turns at {grid.rated_hz:.6g} Hz." if grid.nominal else "θ is in the rotating frame."
+    if (classical := grid.classical) is None:
+        return {}, [frame]
+    base, machines = classical.base_mva, classical.machines
+    facts = {
+        "machines": len(machines),
+        "buses": len(classical.buses),
+        "branches": len(classical.branches),
+        "base_mva": base,
+        "nominal_hz": grid.rated_hz,
+    }
+    return facts, [
+        f"Grid: {counted(len(machines), 'classical machine')} that give "
+        f"{sum(classical.power) * base:,.1f} MW, on {counted(len(classical.buses), 'bus', 'buses')} "
+        f"and {counted(len(classical.branches), 'branch', 'branches')} at {grid.rated_hz:g} Hz. "
+        + frame
+    ]
