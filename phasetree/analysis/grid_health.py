@@ -1,9 +1,9 @@
 """What a grid engineer reads of a run: frequency, nadir, RoCoF, power, sharing, and a state.
 
+    forced          the law holds the angles away from the power flow
     out_of_step     a source gained or lost a whole turn on another, and they have not settled
     swinging        the angles between the sources are still changing
     flipped         they are steady, with more than 90° across a line
-    forced          they are steady, but the law holds them away from the power flow
     drifting        they are steady, and the common frequency is still changing
     off_frequency   all is steady, more than 0.2 Hz from nominal
     healthy         none of these
@@ -23,7 +23,7 @@ from phasetree.analysis.power import GridMeter, Times
 from phasetree.analysis.spread import Floats, spread_of
 from phasetree.analysis.verdict import RAGGED_NS
 from phasetree.recording.blocks import Block
-from phasetree.scenario.grid_warnings import aims_at_angles
+from phasetree.scenario.grid_warnings import aims_at_angles, remedy_for_equal_angles
 from phasetree.scenario.power_grid import PowerGrid
 from phasetree.scenario.resolved import Resolved
 
@@ -92,8 +92,8 @@ class GridHealth:
         self._note("rocof", time_ns[len(time_ns) - len(slopes) :], slopes)
         self._note_swing(new.theta)
 
-    def summary(self, complete: bool) -> dict[str, Any] | None:
-        """None if no frequency was recorded."""
+    def summary(self, complete: bool, held: bool) -> dict[str, Any] | None:
+        """None if no frequency was recorded. `held`: the run is synchronized or locked."""
         tail = self._tail(complete)
         if tail is None:
             return None
@@ -111,6 +111,7 @@ class GridHealth:
             "rocof_window": self._window_s,
             "swing": self._swing,
             "angle_control": aims_at_angles(self._resolved),
+            "remedy": remedy_for_equal_angles(self._resolved),
             "power_unit": self._grid.power_unit,
             "sharing_error": self._sharing_error(power, due, running),
             "sources": [
@@ -125,7 +126,7 @@ class GridHealth:
             extreme = self._extremes.get(name)
             found[key] = _signed(name, extreme)
             found[f"{name}_at"] = extreme and {"time": extreme.time, "agent": names[extreme.agent]}
-        return {"state": self._state(found, tail, power, due)} | found
+        return {"state": self._state(found, tail, held)} | found
 
     def failures(self, found: dict[str, Any] | None) -> Iterator[str]:
         """How the run falls short of the grid's keys under [expect]."""
@@ -213,35 +214,40 @@ class GridHealth:
             return None
         return _number(abs((power - due)[running] / share).max())
 
-    def _state(
-        self, found: dict[str, Any], tail: Samples, power: Floats, due: Floats
-    ) -> str | None:
+    def _state(self, found: dict[str, Any], tail: Samples, held: bool) -> str | None:
         running = ~np.isnan(tail.theta[-1])
-        if len(tail.time_ns) < 3 or np.isnan(due[running]).any() or found["drift_hz_per_s"] is None:
+        if len(tail.time_ns) < 3 or self._set_points_vary() or found["drift_hz_per_s"] is None:
             return None
-        if np.ptp((tail.theta - tail.theta[-1])[:, running], axis=1).max() > STILL_RAD:
+        still = np.ptp((tail.theta - tail.theta[-1])[:, running], axis=1).max() <= STILL_RAD
+        if found["angle_control"] and (still or held) and self._is_forced(tail, running, still):
+            return "forced"
+        if not still:
             return "out_of_step" if self._swing > math.tau else "swinging"
-        if not self._at_case_angles(tail.theta[-1], running):
-            misplaced = abs(power - due)[running].max()
-            largest = max(abs(due[running]).max(), abs(power[running]).max())
-            if misplaced > MISPLACED * largest + 1e-6:
-                return "forced"
-            if self._grid.classical is None:
-                angle, *ends = self._meter.widest_line(int(tail.time_ns[-1]), tail.theta[-1])
-                if angle > math.pi / 2:
-                    names = self._resolved.network.names
-                    found["flipped"] = {"line": [names[end] for end in ends], "angle": angle}
-                    return "flipped"
+        if self._grid.classical is None and self._from_case(tail.theta[-1], running) > STILL_RAD:
+            angle, *ends = self._meter.widest_line(int(tail.time_ns[-1]), tail.theta[-1])
+            if angle > math.pi / 2:
+                names = self._resolved.network.names
+                found["flipped"] = {"line": [names[end] for end in ends], "angle": angle}
+                return "flipped"
         if abs(found["drift_hz_per_s"]) > STILL_HZ_PER_S:
             return "drifting"
         off_hz = abs(found["frequency_hz"] - self._grid.rated_hz)
         return "off_frequency" if off_hz > NORMAL_HZ else "healthy"
 
-    def _at_case_angles(self, theta: Floats, running: Any) -> bool:
-        if self._grid.case_angles is None:
+    def _is_forced(self, tail: Samples, running: Any, still: bool) -> bool:
+        """Whether the powers are far from their shares, and the angles from the case's."""
+        angles = np.array(self._grid.case_angles or np.zeros(len(running)))[running]
+        if self._from_case(tail.theta[-1], running) <= np.ptp(angles) * (0.1 if still else 0.5):
             return False
-        angles = np.array(self._grid.case_angles)[running]
-        return bool(spread_of((theta[running] - angles)[None])[0] <= 0.02 * np.ptp(angles))
+        power = self._meter.power(tail.time_ns, tail.theta).mean(axis=0)
+        power, due = power[running], self._due(power, running)[running]
+        return bool(abs(power - due).max() > MISPLACED * abs(np.append(power, due)).max() + 1e-6)
+
+    def _from_case(self, theta: Floats, running: Any) -> float:
+        """The spread of the phases less the case's angles."""
+        if self._grid.case_angles is None:
+            return math.inf
+        return float(spread_of((theta - self._grid.case_angles)[None, running])[0])
 
 
 def _drift(time_ns: Times, hertz: Floats) -> float | None:

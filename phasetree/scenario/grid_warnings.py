@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Literal
 
 from agents.laws import SHIPPED
 from phasetree.scenario.power_grid import PowerGrid
@@ -16,9 +17,8 @@ def grid_warnings(resolved: Resolved) -> list[str]:
     if (grid := resolved.oscillators.grid) is None:
         return []
     found = list(grid.warnings)
-    if not _forces_equal_angles(resolved):
-        return found
-    if grid.case_angles is not None:
+    remedy = remedy_for_equal_angles(resolved)
+    if remedy == "offsets" and grid.case_angles is not None:
         at_rest, equal = _sent(grid, grid.case_angles), _sent(grid, [0.0] * len(grid.plants))
         moved = [abs(a - b) for a, b in zip(at_rest, equal, strict=True)]
         worst = max(range(len(moved)), key=moved.__getitem__)
@@ -30,7 +30,7 @@ def grid_warnings(resolved: Resolved) -> list[str]:
                 'case\'s own angles, set coupling.offsets = "case". For no control, set '
                 'coupling.sigma = "none".'
             )
-    elif resolved.scenario.oscillators.model == "droop":
+    elif remedy == "dapi":
         found.append(
             "The law pulls all angles together, and it is their differences that carry the power "
             "flow, so the inverters will not share load by their droops. For secondary control, "
@@ -46,13 +46,17 @@ def aims_at_angles(resolved: Resolved) -> bool:
     return coupling.law.name != "dapi" and not (idle and coupling.law.name in _BY_SIGMA)
 
 
-def _forces_equal_angles(resolved: Resolved) -> bool:
+def remedy_for_equal_angles(resolved: Resolved) -> Literal["offsets", "dapi"] | None:
+    """What would keep the power flowing, where a shipped law pulls all angles together."""
     shipped = resolved.coupling.law.name in SHIPPED
-    return (
-        shipped
-        and aims_at_angles(resolved)
-        and not getattr(resolved.scenario.coupling, "offsets", None)
-    )
+    if (
+        not (shipped and aims_at_angles(resolved))
+        or getattr(resolved.scenario.coupling, "offsets", None) is not None
+    ):
+        return None
+    if resolved.oscillators.case_angles is not None:
+        return "offsets"
+    return "dapi" if resolved.scenario.oscillators.model == "droop" else None
 
 
 def _sent(grid: PowerGrid, theta: Sequence[float]) -> list[float]:

@@ -9,6 +9,10 @@ from phasetree.strings import counted
 Summary = Mapping[str, Any]
 
 MOST_SOURCES_TOLD = 6
+_REMEDIES = {
+    "offsets": ' To keep the case\'s power flow, set coupling.offsets = "case".',
+    "dapi": ' To restore the frequency and leave the angles alone, set coupling.law = "dapi".',
+}
 
 
 def leads(summary: Summary) -> bool:
@@ -51,7 +55,8 @@ def state_line(summary: Summary) -> str:
             )
         case "swinging":
             return (
-                f"Not settled: the angles between {who} have moved by up to "
+                f"{'In step, but not' if grid['swing'] < math.pi else 'Not'} settled: the angles "
+                f"between {who} have moved by up to "
                 f"{math.degrees(grid['swing']):.3g}°, and are still changing at the end."
             )
         case "out_of_step":
@@ -64,10 +69,10 @@ def state_line(summary: Summary) -> str:
                 f"line {ends}, which is not its power flow."
             )
     worst = max(running, key=lambda source: abs(source["power"] - source["share"]))
-    remedy = ' To keep a case\'s power flow, set coupling.offsets = "case".' * grid["angle_control"]
+    remedy = _REMEDIES.get(grid["remedy"], "")
     return (
         "Not a healthy grid: its angles are held away from the power flow. "
-        f"{worst['agent']} gives {_power(grid, worst['power'])}, where its set point and its "
+        f"Agent {worst['agent']} gives {_power(grid, worst['power'])}, where its set point and its "
         f"share come to {_power(grid, worst['share'])}.{remedy}"
     )
 
@@ -79,21 +84,23 @@ def grid_lines(summary: Summary) -> Iterator[str]:
         yield from _frequency(grid)
         yield from _powers(grid)
     if summary.get("frame") == "rotating":
+        hertz = (grid and grid["nominal_hz"]) or 50
         yield (
             "θ is in the frame that rotates with the grid, so latency and clock errors cost no "
-            'phase. To count them, set oscillators.nominal, such as "50Hz".'
+            f'phase. To count them, set oscillators.nominal, such as "{hertz:g}Hz".'
         )
 
 
 def _frequency(grid: Summary) -> Iterator[str]:
     if grid["frequency_hz"] is None:
         return
-    words = [f"Frequency: {_hertz(grid, grid['frequency_hz'])} at the end."]
+    at_the_end = _hertz(grid, grid["frequency_hz"]).replace("the nominal frequency", "nominal")
+    words = [f"Frequency: {at_the_end} at the end."]
     for name in ("nadir", "peak"):
         value, at = grid[f"{name}_hz"], grid[f"{name}_at"]
         if abs(value - (grid["nominal_hz"] or 0)) >= 5e-4:
             shown = f"{value:.3f}" if grid["nominal_hz"] else f"{value:+.3f}"
-            words.append(f"{name.title()} {shown} Hz, at {at['time']:.4g} s ({at['agent']}).")
+            words.append(f"{name.title()} {shown} Hz, at {at['time']:.4g} s (agent {at['agent']}).")
     if grid["rocof"] is not None and grid["rocof"] >= 5e-4:
         words.append(f"RoCoF up to {grid['rocof']:.3g} Hz/s over {grid['rocof_window']:g} s.")
     yield " ".join(words)
@@ -106,14 +113,15 @@ def _powers(grid: Summary) -> Iterator[str]:
     told = running
     if len(running) > MOST_SOURCES_TOLD:
         told = sorted(running, key=lambda source: -source["power"])[:MOST_SOURCES_TOLD]
-    each = ", ".join(f"{_power(grid, source['power'])} from {source['agent']}" for source in told)
+    each = ", ".join(f"{_power(grid, source['power'])} ({source['agent']})" for source in told)
     more = f", and {len(running) - len(told):,} more in --json" * (len(told) < len(running))
-    yield f"Power at the end: {each}{more}."
+    yield f"Power at the end, by agent: {each}{more}."
     if (error := grid["sharing_error"]) is not None and grid["state"] != "forced":
         beyond = sum(source["power"] - source["set_point"] for source in running)
+        how = f"share that by their droops with an error of {error:.2%}"
         yield (
             f"They give {_power(grid, abs(beyond))} {'above' if beyond > 0 else 'below'} their set "
-            f"points, and share that by their droops with an error of {error:.2%}."
+            f"points, and {how if error < 1 else 'do not share that by their droops'}."
         )
 
 
