@@ -75,7 +75,7 @@ def starter_text(keys: Mapping[str, Any], resolved: Resolved) -> str:
             f'# nominal = "{grid.rated_hz:g}Hz"     # θ turns at it, so that latency costs phase',
             "",
             "[coupling]",
-            'sigma = "none"         # no control. For some, set sigma = "ramp" and offsets = "case"',
+            'sigma = "none"         # no control. Or sigma = "ramp" and offsets = "case"',
             "",
             "# [[fault]]",
             '# kind = "load"',

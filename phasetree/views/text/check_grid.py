@@ -55,6 +55,7 @@ def of_generators(resolved: Resolved) -> Report:
     if (classical := grid.classical) is None:
         return {}, [frame]
     base, machines = classical.base_mva, classical.machines
+    buses = counted(len(classical.buses), "bus", "buses")
     facts = {
         "machines": len(machines),
         "buses": len(classical.buses),
@@ -64,7 +65,7 @@ def of_generators(resolved: Resolved) -> Report:
     }
     return facts, [
         f"Grid: {counted(len(machines), 'classical machine')} that give "
-        f"{sum(classical.power) * base:,.1f} MW, on {counted(len(classical.buses), 'bus', 'buses')} "
+        f"{sum(classical.power) * base:,.1f} MW, on {buses} "
         f"and {counted(len(classical.branches), 'branch', 'branches')} at {grid.rated_hz:g} Hz. "
         + frame
     ]
