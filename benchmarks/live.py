@@ -17,21 +17,27 @@ def in_turn(
 
 def cpu() -> None:
     for agents, rate in ((10, 500), (100, 50)):
-        ours, bare, mango = in_turn(("phasetree", "bare", "mango"), agents, rate, 7)
+        ours, pi, bare, mango = in_turn(("phasetree", "pi", "bare", "mango"), agents, rate, 7)
         case = f"{agents} agents at {rate} Hz"
-        for peer, name, target in ((bare, "the bare loop", "1.3"), (mango, "mango-agents", "0.65")):
+        for peer, name, target in (
+            (bare, "the bare loop", "1.25"),
+            (mango, "mango-agents", "0.65"),
+        ):
             ticks = [m.tick_us for m in ours], [m.tick_us for m in peer]
             ratio_row(f"CPU per agent-tick, {case}, against {name}", *ticks, " µs", f"≤ {target}×")
+        what = f"CPU per agent-tick under a user's law, {case}, against the bare loop"
+        ratio_row(what, [m.tick_us for m in pi], [m.tick_us for m in bare], " µs", "≤ 1.5×")
 
 
 def memory() -> None:
     for agents, rate, after_s in ((100, 50, 5), (1000, 4, 15)):
-        ours, bare = (
+        ours, pi, bare = (
             [agent_mb(who, agents, rate, after_s) for _ in range(REPEATS)]
-            for who in ("phasetree", "bare")
+            for who in ("phasetree", "pi", "bare")
         )
         what = f"Memory per agent, {agents:,} agents at {rate} Hz, against the bare loop"
         ratio_row(what, ours, bare, " MB", "≤ 5 MB")
+        ratio_row(what.replace("agent,", "agent under a user's law,"), pi, bare, " MB", "≤ 5 MB")
 
 
 def pace() -> None:

@@ -20,6 +20,8 @@ from coordinator import control
 
 PEERS = {"bare": "benchmarks.peers.bare", "mango": "benchmarks.peers.mango_agents"}
 PHASETREE = [sys.executable, "-m", "phasetree"]
+# The contestant "pi" is phasetree under the first law of this page.
+LAWS_PAGE = Path(__file__).parents[1] / "docs/laws.md"
 MARGIN_S = 1.0  # at each end of a run, left out of the CPU count
 
 
@@ -75,6 +77,10 @@ def _running(
         path, out, errors = (Path(folder, name) for name in ("scenario.toml", "run", "errors"))
         path.write_text(tomli_w.dumps(scenario(agents, rate, duration_s, **more)))
         command = [*PHASETREE, "run", str(path), "--out", str(out), "--json"]
+        if who == "pi":
+            law = Path(folder, "pi.py")
+            law.write_text(LAWS_PAGE.read_text("utf-8").split("```python\n")[1].split("```")[0])
+            command += ["--law", f"{law}:Pi", "--set", "coupling.parameters={kp=2, ki=1}"]
         if who in PEERS:
             command = [sys.executable, "-m", PEERS[who], str(agents), str(rate), str(duration_s)]
         env = os.environ | {"TMPDIR": folder}  # a killed run leaves its sockets behind

@@ -14,6 +14,8 @@ from phasetree.scenario.resolved import Resolved
 from phasetree.theory import statics
 from phasetree.theory.property_one import SigmaCheck, check_sigma
 
+OTHER_LAW = "its law is "
+
 
 @dataclass(frozen=True)
 class Bounds:
@@ -32,6 +34,11 @@ class Bounds:
     unmet: list[str]  # the theorems' assumptions that the run breaks
 
     @property
+    def other_law(self) -> bool:
+        """Whether the run's law is one of which κ, σ and these bounds say nothing."""
+        return any(reason.startswith(OTHER_LAW) for reason in self.unmet)
+
+    @property
     def promises_sync(self) -> bool:
         """Whether Theorem 3 applies: exact sync from `time_paper` on."""
         return not self.unmet and self.kappa_paper is not None and self.kappa >= self.kappa_paper
@@ -41,7 +48,8 @@ def bounds_of(resolved: Resolved, engine: str = "ideal") -> Bounds:
     """For an elected tree, the fixed one stands in."""
     network, coupling = resolved.network, resolved.coupling
     agents, tree, kappa, delta = len(network), network.tree, coupling.kappa, coupling.delta
-    check = None if coupling.sigma["kind"] == "callable" else check_sigma(coupling.sigma, delta)
+    known = coupling.has_theory and coupling.sigma["kind"] != "callable"
+    check = check_sigma(coupling.sigma, delta) if known else None
     parts = Forest.spanning(agents, tree).parts
     is_forest = len(tree) == agents - parts
     least = (statics.least_eigenvalue(agents, tree) if is_forest else 0.0) if tree else None
@@ -87,6 +95,8 @@ def _time_for(angle: float, speed: float) -> float | None:
 def _unmet(
     resolved: Resolved, engine: str, check: SigmaCheck | None, parts: int, is_forest: bool
 ) -> list[str]:
+    if not resolved.coupling.has_theory:
+        return [f"{OTHER_LAW}{resolved.coupling.law.name}"]
     sends = engine != "ideal"
     broken = {
         "the agents act on messages, which take time": sends,

@@ -149,6 +149,16 @@ def law_spec(law: str | PythonLaw, given: Mapping[str, Any]) -> LawSpec:
     return replace(spec, parameters=_parameters(spec.name, spec.code.load(), given))
 
 
+def counts(law: str | PythonLaw | None, parameter: str) -> bool:
+    """Whether a parameter may be meant as a whole number: it is not if its default is a float."""
+    if isinstance(law, PythonLaw):
+        kind = code.load() if (code := getattr(law.python, "code", None)) else Law
+    else:
+        kind = SHIPPED.get(law or "", Law)
+    argument = inspect.signature(kind).parameters.get(parameter)
+    return argument is None or not isinstance(argument.default, float)
+
+
 def _parameters(name: str, kind: type[Law], given: Mapping[str, Any]) -> dict[str, Any]:
     arguments = inspect.signature(kind).parameters.values()
     known = {each.name: each.default for each in arguments if each.kind in _BY_KEYWORD}

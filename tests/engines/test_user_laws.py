@@ -220,3 +220,27 @@ def test_a_standing_agent_takes_the_law_from_the_command_line_alone(cli):
     Path("printed.toml").write_text(cli("agent", "device.toml", *PI, "--print").out)
     assert tomllib.loads(Path("printed.toml").read_text())["law"]["python"] == "pi.py:Pi"
     assert "never runs code" in cli("agent", "printed.toml").err
+
+
+def test_nothing_of_the_papers_theory_is_said_of_another_law(cli):
+    write_pi()
+    slow = ("--set", "links.delay=200ms")
+    assert cli("run", "ring.toml", *PI, "--engine", "virtual", "--out", "run").status == 0
+    checked, analysed = cli("check", "ring.toml", *PI, *slow).out, cli("analyse", "run").out
+    assert "law pi.py:Pi, kp = 10, ki = 10" in checked
+    assert "do not cover this run: its law is pi.py:Pi." in analysed
+    assert [word for word in ("κ", "σ") if word in checked + analysed] == []
+
+
+def test_a_search_over_a_parameter_is_not_held_to_whole_numbers():
+    class Push(Law):
+        def __init__(self, push=0.0):
+            self.push = push
+
+        def tick(self, me):
+            return self.push * me.index
+
+    keys = PAIR | {"oscillators": {"omega": 0, "phase": 0}, "expect": {"spread": 0.25, "after": 0}}
+    search = {"coupling.parameters.push": (0, 1)}
+    found = phasetree.sweep(keys, search=search, changes={"coupling.law": Push}, workers=1)
+    assert found.limits[0]["holds"] == pytest.approx(0.25, abs=0.01)

@@ -41,7 +41,16 @@ def test_a_report_shows_everything_offline_as_typed_and_by_keyboard(browser):
     run = phasetree.run(SCENARIO, "virtual")
     with opened(browser, run) as page:
         expect(page.locator("#verdict")).to_contain_text("Synchronized: 6 agents")
-        for chart in "spread", "phases", "lyapunov", "errors", "latency", "loss":
+        for chart in (
+            "spread",
+            "phases",
+            "frequency",
+            "input",
+            "lyapunov",
+            "errors",
+            "latency",
+            "loss",
+        ):
             assert page.locator(f"#{chart}-chart .scatterlayer .trace").count() > 0
         assert page.evaluate("document.getElementById('spread-chart').layout.yaxis.type") == "log"
         assert {"fault starts", "fault ends", "tree repaired", "back in sync"} <= {
@@ -114,3 +123,24 @@ def test_runs_of_every_sort_are_laid_over_each_other_in_a_narrow_window(browser,
         page.keyboard.press("ArrowRight")
         expect(page.locator(".verdict:visible")).to_contain_text("It has no samples")
         expect(page.locator("#replay")).to_be_hidden()
+
+
+def test_what_a_law_recorded_is_shown_under_its_names_as_typed(browser):
+    from playwright.sync_api import expect
+
+    class Notes(phasetree.Law):
+        def tick(self, me):
+            for value, name in enumerate(NAMES):
+                me.record(name, value)
+            return 0.0
+
+    runs = [
+        phasetree.run(SCENARIO | {"coupling": keys}, "virtual") for keys in ({"law": Notes}, {})
+    ]
+    with opened(browser, *runs) as page:
+        for value, name in enumerate(NAMES):
+            page.locator("#records").get_by_label(name, exact=True).check()
+            expect(page.locator("#record-chart .ytitle")).to_have_text(name)
+            assert page.evaluate("document.getElementById('record-chart').data[0].y[0]") == value
+        page.locator("input[name=run][value='1']").check()
+        expect(page.locator("#records")).to_be_hidden()

@@ -59,6 +59,7 @@ class Campaign:
     failures: list[Failure] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     phases_judged: bool = True  # not under a law that does not promise to converge
+    own_law: str | None = None  # a user's, which a storm's file names but cannot run
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -123,6 +124,11 @@ def run_storms(
     first = resolve(Scenario(**plan.keys(1)))  # bad input is refused before any worker starts
     result, settling = Campaign(seed, notes=notes), []
     _note_law(result, first)
+    if scenario is None and not first.coupling.law.keeps_q:
+        result.notes.append(
+            "Each storm draws its own delay and a rate of 4 to 200 ticks a second, which the law's "
+            "parameters may not suit. Give a scenario to choose them."
+        )
     failed: list[tuple[int, Verdict, int, int]] = []
     broke = None
     try:
@@ -176,7 +182,7 @@ def _note_law(result: Campaign, resolved: Resolved) -> None:
     if not spec.converges:
         result.notes.append(f"The law {spec.name} does not promise to converge.")
     if isinstance(resolved.scenario.coupling.law, law.PythonLaw):
-        result.notes.append("A file never runs code, so to replay a storm give --law again.")
+        result.own_law = spec.name
 
 
 def _cut_short(error: RunError, result: Campaign, storms: int) -> RunError:

@@ -16,6 +16,7 @@ from pydantic import BaseModel
 from agents.portable import PortableClass
 from phasetree.errors import InputError
 from phasetree.recording.source import Source, read_scenario
+from phasetree.scenario.law import counts
 from phasetree.scenario.model import Scenario, with_changes
 from phasetree.scenario.read import locate
 from phasetree.scenario.values import FOLDER
@@ -52,6 +53,9 @@ def value_at(scenario: Scenario, key: str) -> Any:
             found = found[int(part) - 1]
         else:
             found = found.get(part) if isinstance(found, Mapping) else getattr(found, part, None)
+    if key.startswith("coupling.parameters.") and type(found) is int:
+        # A range of 0..1 must not be taken for one of whole numbers.
+        return found if counts(scenario.coupling.law, key.split(".")[2]) else float(found)
     return found
 
 

@@ -93,7 +93,8 @@ def _theorem(found: Analysis) -> Iterator[str]:
         "hold gain": bounds.kappa_hold,
     }
     known = (f"{name} = {figure(value)}" for name, value in constants.items() if value is not None)
-    yield f"Bounds: {', '.join(known)}."
+    if not bounds.other_law:
+        yield f"Bounds: {', '.join(known)}."
     if bounds.unmet:
         yield f"The paper's theorems do not cover this run: {'; '.join(bounds.unmet)}."
     if bounds.promises_sync:

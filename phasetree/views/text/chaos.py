@@ -34,4 +34,12 @@ def _lines(result: Campaign) -> Iterator[str]:
                 if failure.faults
                 else f"  It needs no fault at all, on {failure.agents} agents."
             )
-            yield f"  Replay it: phasetree run {shlex.quote(failure.file)} --engine virtual"
+            command = f"phasetree run {shlex.quote(failure.file)} --engine virtual"
+            yield f"  Replay it: {command}{_law_option(result.own_law)}"
+
+
+def _law_option(name: str | None) -> str:
+    """A class that came from Python has no file to name."""
+    if name is None:
+        return ""
+    return f" --law {shlex.quote(name) if '.py:' in name else 'FILE.py:' + name.rpartition(':')[2]}"

@@ -16,6 +16,7 @@ from phasetree.scenario.resolve import resolve
 from phasetree.scenario.resolved import Resolved
 from phasetree.scenario.sigma import property_one
 from phasetree.scenario.traces import resolve_trace
+from phasetree.scenario.values import shown
 from phasetree.scenario.warnings import warnings
 from phasetree.strings import counted, listed
 
@@ -95,19 +96,29 @@ def _electrical(network: Network) -> list[str]:
     ]
 
 
+def _law_line(resolved: Resolved) -> str:
+    law, sigma = resolved.coupling.law, resolved.scenario.coupling.sigma
+    parts = [] if law.name == "hybrid" else [f"law {law.name}"]
+    parts += [f"{key} = {shown(value)}" for key, value in law.parameters.items()]
+    if law.keeps_q:
+        parts.append(f"σ {sigma if isinstance(sigma, str) else 'as given'}")
+        parts.append(f"κ = {resolved.coupling.kappa:g}")
+    return ", ".join(parts)
+
+
 def _of_scenario(resolved: Resolved) -> Contents:
     scenario, links = resolved.scenario, resolved.links
     facts, lines = _of_network(resolved.network)
-    omega, sigma = resolved.oscillators.omega, scenario.coupling.sigma
+    omega, law = resolved.oscillators.omega, resolved.coupling.law
     lines += [
         f"Run: {scenario.duration:g} s at {scenario.rate:g} ticks a second, "
         f"{counted(len(resolved.faults), 'fault')}",
         f"Oscillators: {scenario.oscillators.model}, ω {_range(omega, 1, ' rad/s')}",
-        f"Coupling: σ {sigma if isinstance(sigma, str) else 'as given'}, "
-        f"κ = {resolved.coupling.kappa:g}, tree {resolved.network.mode}",
+        f"Coupling: {_law_line(resolved)}, tree {resolved.network.mode}",
     ]
     facts["sigma"] = property_one(resolved.coupling.sigma, resolved.coupling.delta)
-    lines += facts["sigma"]["words"]
+    facts["law"] = {"name": law.name, "parameters": dict(law.parameters)}
+    lines += facts["sigma"]["words"] if law.keeps_q else []
     directions = [d for a, b in resolved.network.links for d in ((a, b), (b, a))]
     if directions := directions if links.special else directions[:1]:
         delays = [links.mean_delay_ns(*direction) / SECOND_NS for direction in directions]
