@@ -36,6 +36,8 @@ class Report(NamedTuple):
     rejected: int
     cpu_ns: int
     links: Sequence[Sequence[Any]]  # each laid out as a LinkTally
-    # The first release wrote neither of these.
+    # The first release wrote none of these.
     inputs: bytes = b""  # little-endian float64 in rad/s, one per sample
     records: Mapping[str, bytes] | None = None  # likewise. One that began late has the last samples
+    path: Sequence[Sequence[Any]] = ()  # the phase at each tick, laid out as Pieces of agents.path
+    transits_ns: Sequence[int] = ()  # of some messages of a live run, by the wall clock

@@ -14,6 +14,7 @@ from agents.message import Packet
 from agents.node import Node
 from agents.runtime.board import END, NOTICES, ORIGIN, Board
 from agents.runtime.journal import JournalWriter
+from agents.runtime.transit import WATCH_EVERY, TransitWatch
 from agents.runtime.transports import Transport
 from agents.timebase import NEVER_NS
 
@@ -45,6 +46,7 @@ class TickLoop:
         """With `launcher`, the process ends when that parent is gone."""
         self._node = node
         self._transport = transport
+        self._transits = TransitWatch(transport, time.monotonic_ns, slowdown)
         self._journal = journal
         self._board = board
         self._slowdown = slowdown
@@ -73,12 +75,17 @@ class TickLoop:
         tick = grid.first_from(node.agent.now_ns)
         now_ns = grid.time_ns(tick)
         notices = 0
+        # Between ticks that lie far apart the agent idles, and would see a message too late.
+        watches = grid.period_ns * slowdown <= LONGEST_SLEEP_NS
         self._plan_report(node.agent.now_ns)
         while now_ns < self._end_ns:
             wait_ns = origin_ns + now_ns * slowdown - clock()
             if wait_ns > LONGEST_SLEEP_NS:
                 self._idle(now_ns)
                 continue
+            if watched := watches and tick % WATCH_EVERY == 2:
+                self._transits.watch(origin_ns + now_ns * slowdown)
+                wait_ns = origin_ns + now_ns * slowdown - clock()
             if wait_ns > 0:
                 sleep(wait_ns * 1e-9)
             if slots[NOTICES] != notices:
@@ -91,8 +98,11 @@ class TickLoop:
                 now_ns, next_ns = grid.time_ns(tick), grid.time_ns(tick + 1)
             if now_ns >= self._end_ns:
                 break
+            arrived = (
+                self._transits.received(origin_ns, not self._excused) if watched else receive()
+            )
             self._excused = False
-            for data in receive():
+            for data in arrived:
                 node.accept(data, now_ns)
             node.tick(now_ns)
             if next_ns > self._report_ns:
@@ -123,9 +133,7 @@ class TickLoop:
             self._node.add_fault(fault)
 
     def _report(self) -> None:
-        cpu_ns = time.process_time_ns()
-        self._journal.write(self._node.report(cpu_ns - self._cpu_ns))
-        self._cpu_ns = cpu_ns
+        self._write()
         self._plan_report(self._node.agent.now_ns)
         if self._launcher is not None and os.getppid() != self._launcher:
             self.stop()
@@ -144,4 +152,10 @@ class TickLoop:
             else:
                 time.sleep(left_ns * 1e-9)
         self._node.finish(self._end_ns)
-        self._journal.write(self._node.report(time.process_time_ns() - self._cpu_ns))
+        self._write()
+
+    def _write(self) -> None:
+        cpu_ns = time.process_time_ns()
+        report = self._node.report(cpu_ns - self._cpu_ns)
+        self._journal.write(report._replace(transits_ns=self._transits.take()))
+        self._cpu_ns = cpu_ns

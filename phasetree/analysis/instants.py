@@ -61,7 +61,7 @@ class Merger:
     def see(self, block: Block) -> Iterator[Instants]:
         """A few instants at a time, since a block can span very many ticks."""
         for report in block.reports:
-            self._paths += [_Path(report.agent, Piece(*p)) for p in getattr(report, "path", ())]
+            self._paths += [_Path(report.agent, Piece(*p)) for p in report.path]
         self._changes += [
             (time_ns, agent, value if kind == "start" else NOBODY)
             for time_ns, agent, kind, _, value in block.events

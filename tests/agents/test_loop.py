@@ -30,6 +30,8 @@ class World:
     def sleep(self, seconds):
         self.now_ns += round(seconds * 1e9) + 70_000 + self.stalls_ns.pop(len(self.sends), 0)
 
+    wait = sleep
+
     def send(self, receiver, data):
         self.sends.append(self.now_ns - START_NS)
 

@@ -17,7 +17,7 @@ class TransportError(OSError):
 
 
 class Transport(Protocol):
-    """One agent's connections. Once it is connected no call may block, whatever the peers do."""
+    """One agent's connections. Once connected, only `wait` may block, whatever the peers do."""
 
     def __init__(self, spec: Mapping[str, Any], index: int) -> None:
         """Start to listen."""
@@ -33,6 +33,9 @@ class Transport(Protocol):
 
     def receive(self) -> list[bytes]:
         """What has arrived, up to a bounded amount."""
+
+    def wait(self, timeout_s: float) -> None:
+        """After `receive`: sleep until more has arrived, or for that long. It may wake early."""
 
     def complaints(self) -> list[str]:
         """What is wrong with the connections, as far as it has shown since the last call."""

@@ -79,6 +79,7 @@ class Endpoint:
         self._arrived: deque[bytes] = deque(maxlen=QUEUED)
         self._leaving: deque[tuple[int, bytes]] = deque()
         self._up = threading.Event()
+        self._news: threading.Event | None = None  # while somebody waits for a message
         self._trouble = ""
         self._loop = asyncio.new_event_loop()
         self._wake = asyncio.Event()
@@ -105,6 +106,12 @@ class Endpoint:
     def receive(self) -> list[bytes]:
         return [self._arrived.popleft() for _ in range(len(self._arrived))]
 
+    def wait(self, timeout_s: float) -> None:
+        self._news = news = threading.Event()
+        if not self._arrived:
+            news.wait(timeout_s)
+        self._news = None
+
     def complaints(self) -> list[str]:
         return [self._trouble] if self._trouble else []
 
@@ -122,10 +129,15 @@ class Endpoint:
         """aiomqtt neither reconnects nor subscribes again by itself."""
         arrived, wait_s, spoken = self._arrived, RETRY_S[0], False
 
+        def announce() -> None:
+            if news := self._news:
+                news.set()
+
         class Inbox(asyncio.Queue[aiomqtt.Message]):
             def put_nowait(self, item: aiomqtt.Message) -> None:
                 if not item.retain:  # left there by someone else, and stale
                     arrived.append(item.payload[:LONGEST_PAYLOAD])
+                    announce()
 
         topic = f"{self._spec['topic']}/{self._index}/+"
         while True:

@@ -3,6 +3,7 @@
 The spec has `addresses`, by agent. It may have `neighbours`: how many of them this agent talks to.
 """
 
+import select
 import time
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -89,6 +90,13 @@ class Endpoint:
         except zmq.Again:
             pass
         return arrived
+
+    def wait(self, timeout_s: float) -> None:
+        # ZeroMQ's own poll counts whole milliseconds, which is longer than a short tick.
+        try:
+            select.select([self._inbound.fileno()], [], [], timeout_s)
+        except ValueError:  # a descriptor too high for select
+            time.sleep(min(timeout_s, 1e-4))
 
     def complaints(self) -> list[str]:
         return []
