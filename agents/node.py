@@ -13,9 +13,11 @@ from agents.agent import Agent
 from agents.clock import clock_error
 from agents.config import AgentConfig, Neighbour, Place
 from agents.faults import LINK_KINDS, POWER_KINDS, PROCESS_KINDS, Fault, Timeline
+from agents.jumps import TURN
 from agents.link import LOST, Channel
 from agents.link_queue import rate_steps
 from agents.message import NOBODY, Message, Packet
+from agents.path import Path, is_needed
 from agents.physical import PhysicalLayer
 from agents.report import Report
 from agents.samples import Samples
@@ -100,6 +102,8 @@ class Node:
         self._sample = self._grid.first_from(start_ns)
         self._sample_ns = self._grid.time_ns(self._sample)
         self.samples = Samples()
+        ticks = config.settings.ticks
+        self._path = Path(ticks) if is_needed(ticks, self._grid) else None
         self._pointer = self.agent.pointer
         self.agent.events.append((start_ns, "start", NOBODY, incarnation))
 
@@ -124,6 +128,8 @@ class Node:
             elif port.post((now_ns + port.plain_ns, now_ns, message)):
                 port.lost += 1
         self.ticks += 1
+        if self._path is not None:
+            self._path.add(now_ns, agent.theta + TURN * agent.wraps)
 
     def accept(self, data: bytes, now_ns: int) -> None:
         """Take bytes from the network. What is not a neighbour's packet is dropped and counted."""
@@ -176,6 +182,7 @@ class Node:
             "agent", self._reported_ns, agent.now_ns, agent.index, agent.incarnation,
             first_sample, thetas, wraps, self._pointer, agent.events.copy(),
             self.ticks, self.late, self.rejected, cpu_ns, tallies, inputs, records,
+            self._path.take() if self._path else (),
         )  # fmt: skip
         agent.events.clear()
         self.ticks = self.late = self.rejected = 0

@@ -27,16 +27,35 @@ class Piece(NamedTuple):
     bends: bytes  # each later step less the one before: little-endian integers of equal width
 
 
-def pieces(grid: Grid, times_ns: list[int], phases: list[float]) -> list[Piece]:
-    """One for each row of ticks. A pause or a late tick leaves a gap between two."""
-    if not phases or not -_LARGEST < min(phases) <= max(phases) < _LARGEST:
-        return []
-    first, count = grid.first_from(times_ns[0]), len(times_ns)
-    if grid.first_from(times_ns[-1]) - first + 1 == count:
-        return [_piece(first, phases)]
-    ticks = [grid.first_from(time_ns) for time_ns in times_ns]
-    starts = [0, *(k for k in range(1, count) if ticks[k] != ticks[k - 1] + 1), count]
-    return [_piece(ticks[start], phases[start:stop]) for start, stop in pairwise(starts)]
+class Path:
+    """The ticks of one agent since its last report."""
+
+    __slots__ = ("_due_ns", "_period_ns", "_phases", "_starts", "_ticks")
+
+    def __init__(self, ticks: Grid) -> None:
+        self._ticks, self._period_ns = ticks, ticks.period_ns
+        self._phases = array("d")
+        self._starts: list[tuple[int, int]] = []  # of each piece: its place, and its first tick
+        self._due_ns = -1
+
+    def add(self, now_ns: int, phase: float) -> None:
+        if now_ns > self._due_ns:  # a pause or a late tick leaves a gap
+            self._starts.append((len(self._phases), self._ticks.first_from(now_ns)))
+        self._due_ns = now_ns + self._period_ns
+        self._phases.append(phase)
+
+    def take(self) -> list[Piece]:
+        phases, starts = self._phases.tolist(), self._starts
+        self._phases, self._starts, self._due_ns = array("d"), [], -1
+        if not (max(map(abs, phases), default=0) < _LARGEST and math.isfinite(sum(phases))):
+            return []
+        bounds = pairwise([*starts, (len(phases), 0)])
+        return [_piece(tick, phases[start:stop]) for (start, tick), (stop, _) in bounds]
+
+
+def is_needed(ticks: Grid, samples: Grid) -> bool:
+    """Whether some ticks fall between samples."""
+    return bool(ticks.span_ns * samples.steps % (samples.span_ns * ticks.steps))
 
 
 def _piece(first_tick: int, phases: list[float]) -> Piece:

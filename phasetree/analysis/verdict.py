@@ -165,7 +165,8 @@ class Judge:
         if last is None:
             return Stay(None, "unseen")
         if not any_joined(parts := self._parts(last)):
-            return Stay(None, "alone")
+            # A network of one agent has never been apart, though there is nothing to judge.
+            return Stay(0.0 if len(last.theta) == len(parts) == 1 else None, "alone")
         hold = next(hold for hold in last.holds if hold.limit == limit)
         if hold.since_ns is None:  # a tick after the last sample may be what says so
             within = spread_within(last.theta[None], parts)[0] <= limit
@@ -279,7 +280,7 @@ def _word(found: Verdict) -> Word:
     doubt = found.stay.doubt
     if len(found.parts) > 1:
         return "split"
-    if found.stay.since is not None:
+    if found.stay.since is not None and doubt is None:
         return "synchronized"
     if doubt in ("brief", "unseen", "alone") or not found.time_ns:
         return "unjudged"
