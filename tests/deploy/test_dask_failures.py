@@ -2,11 +2,13 @@
 
 import os
 import signal
+import subprocess
 from functools import partial
 
 import numpy as np
 import pytest
-from deployments import PATH, Dask, going
+from deployments import PATH, Dask, going, process
+from tools import PHASETREE
 
 import phasetree
 from phasetree.engines.cluster import tasks
@@ -72,6 +74,28 @@ def test_a_map_ends_when_its_scheduler_dies_or_freezes(dask, monkeypatch, number
     with pytest.raises(phasetree.RunError, match="was lost"):
         for _ in parallel_map(abs, range(10**6), cluster=dask.address):
             dask.scheduler.send_signal(number)
+
+
+@pytest.mark.slow
+def test_the_command_names_a_lost_scheduler_with_no_traceback(dask, tmp_path):
+    dask.worker("--no-nanny")
+    arguments = (
+        "sweep",
+        "demo",
+        "--seeds",
+        300,
+        "--cluster",
+        dask.address,
+        "--out",
+        tmp_path / "o",
+    )
+    with process(*PHASETREE, *arguments, stderr=subprocess.PIPE) as command:
+        next(line for line in command.stderr if not line.startswith("0 of"))
+        dask.scheduler.kill()
+        said = command.stderr.read()
+        assert command.wait() == 3
+    assert "its scheduler has gone" in said
+    assert "Traceback" not in said, said
 
 
 @pytest.mark.slow

@@ -20,8 +20,8 @@ from agents.runtime.transports import TransportError, keys, zeromq
 from agents.runtime.transports.lookup import Lookup
 from agents.runtime.transports.network import host_and_port, is_loopback, is_name, split_address
 
-# TCP backs off for minutes, so a connection that is silent for this long is made afresh. It is also
-# the longest round trip that can work.
+# TCP backs off for minutes, so a connection that is silent for this long is made afresh. A new
+# connection may need two round trips to answer a heartbeat, so a round trip must be under half.
 PATIENCE_S = 5.0
 LONGEST_PATIENCE_S = 3600.0
 HANDSHAKE_ROUND_TRIPS = 6

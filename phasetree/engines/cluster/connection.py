@@ -135,10 +135,9 @@ def _local(count: int) -> Iterator[Any]:
 @contextlib.contextmanager
 def _hushed() -> Iterator[None]:
     """Dask logs tracebacks of what we report in words, such as a lost host."""
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
+    with contextlib.ExitStack() as restore:
+        for name in ("distributed", "distributed.client"):  # Dask gives each a level of its own
+            logger = logging.getLogger(name)
+            restore.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)
         yield
-    finally:
-        logger.setLevel(level)

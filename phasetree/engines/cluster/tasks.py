@@ -83,7 +83,10 @@ def run_tasks(
                         yield task.key, None, RunError(died)
                     else:
                         suspects.append(task)
-        except (OSError, CancelledError) as error:
+        except CancelledError:
+            why = "its scheduler has gone, or has cancelled the tasks"
+            raise RunError(f"the cluster at {address} was lost: {why}") from None
+        except OSError as error:
             raise RunError(f"the cluster at {address} was lost: {error}") from None
 
 
