@@ -39,6 +39,14 @@ def holds_keys(path: Path, *keys: str) -> bool:
     return isinstance(found, dict) and all(key in found for key in keys)
 
 
+def check(path: Path) -> None:
+    """Refuse a bad place now, before long work goes into what is to be written there."""
+    try:
+        _destination(path, overwrite=True, parents=False)
+    except OSError as error:
+        raise _refusal(path, error, begun=False) from None
+
+
 def write(
     path: Path, content: str | bytes, *, overwrite: bool = True, parents: bool = False
 ) -> None:

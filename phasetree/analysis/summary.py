@@ -12,6 +12,9 @@ from coordinator import ledger
 from phasetree.analysis.ages import Ages
 from phasetree.analysis.causes import LABELS, causes
 from phasetree.analysis.expectations import Expectations
+from phasetree.analysis.grid_health import GridHealth
+from phasetree.analysis.holding import Spreads
+from phasetree.analysis.power import real_grid
 from phasetree.analysis.recovery import Recovery
 from phasetree.analysis.spread import Connectivity
 from phasetree.analysis.traffic import Traffic
@@ -36,19 +39,25 @@ class Summarizer:
         self._judge = Judge(resolved, self._connectivity, self._expectations.limits)
         self._recovery = Recovery(resolved, engine, self._connectivity)
         self.traffic = Traffic(resolved, engine)
+        grid = real_grid(resolved)
+        self._grid = GridHealth(resolved, grid, engine) if grid else None
         self._counts = Counter[str]()
         self._trees: dict[int, int] = {}  # the roots, when last this many agents ran
 
-    def see(self, block: Block) -> None:
+    def see(self, block: Block) -> Spreads:
+        """Returns the spread at every instant that the block shows."""
         seen = self._judge.see(block)
         self._expectations.see(seen)
         self._recovery.see(block, seen)
         self.traffic.see(block)
+        if self._grid:
+            self._grid.see(block)
         self._counts.update(row[2] for row in block.events)
         running = ~np.isnan(block.theta)
         counts = running.sum(axis=1).tolist()
         roots = (running & (block.parent == NOBODY)).sum(axis=1).tolist()
         self._trees |= zip(counts, roots, strict=True)
+        return seen
 
     def summary(self, complete: bool = True) -> dict[str, Any]:
         """Call it once, after the last block."""
@@ -59,6 +68,7 @@ class Summarizer:
         ages = Ages(resolved, engine, self._connectivity, self.traffic, verdict.time_ns)
         found = causes(resolved, engine, verdict, edges, ages)
         elected = resolved.network.mode == "elected" and engine != "ideal"
+        held = verdict.word in ("synchronized", "locked")
         summary: dict[str, Any] = {
             "agents": len(resolved.network),
             "engine": engine,
@@ -78,6 +88,8 @@ class Summarizer:
             "lock_reason": "; ".join(LABELS[cause["kind"]] for cause in found) or None,
             "causes": found,
             "slow_edge": ages.slow_edge(edges),
+            "frame": _frame(resolved),
+            "grid": self._grid.summary(complete, held) if self._grid else None,
             "running": running,
             "parts": len(verdict.parts),
             "trees": self._trees.get(running, 0) if elected and self._trees else None,
@@ -90,7 +102,8 @@ class Summarizer:
             "edge_jumps": self._counts["edge_jump"],
             "timeouts": self._counts["timeout"],
         }
-        summary["expect"] = self._expectations.verdict(summary, self._judge)
+        of_grid = self._grid.failures(summary["grid"]) if self._grid else ()
+        summary["expect"] = self._expectations.verdict(summary, self._judge, of_grid)
         return summary
 
     def _edges(self, verdict: Verdict) -> list[Edge]:
@@ -99,6 +112,13 @@ class Summarizer:
         running = verdict.running
         edges = self._recovery.wiring.edges()
         return [] if running is None else [(a, b) for a, b in edges if running[a] and running[b]]
+
+
+def _frame(resolved: Resolved) -> str | None:
+    """That in which the phases of generators are given."""
+    if resolved.oscillators.grid is None:
+        return None
+    return "stationary" if resolved.oscillators.nominal else "rotating"
 
 
 def summarize(recording: Recording) -> dict[str, Any]:

@@ -1,11 +1,11 @@
 """`phasetree.design`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from phasetree.recording.source import Source, read_scenario
-from phasetree.scenario.resolve import resolve
 from phasetree.studies.design.answer import DesignResult, find_design
+from phasetree.studies.design.search import DEFAULT_BUDGET_S, Budget, Progress
 from phasetree.views.text.design import in_words
 
 
@@ -23,12 +23,21 @@ def design(
     time: float | None = None,
     best: str = "hold",
     changes: Mapping[str, Any] | None = None,
+    rehearse: bool = True,
+    budget: float = DEFAULT_BUDGET_S,
+    workers: int | None = None,
+    progress: Callable[[Progress], object] | None = None,
 ) -> Design:
-    """Which gain and tree suit a scenario, and what to expect of its own. Nothing is run.
+    """What to change so that a scenario synchronizes, and what theory says of it as it is.
 
-    `error` (rad) and `time` (s) are a wish to find a gain for. With neither, the wish is the
-    scenario's [expect], or else its tolerance within its duration. `best` says what the best tree
-    is best for: "hold" or "margin". `changes` sets keys, as in `{"links.delay": "5ms"}`.
+    `error` (rad) and `time` (s) are the target. With neither, it is the scenario's [expect], or
+    else its tolerance within its duration. The result's `advice` holds changes that met it in
+    virtual runs, ready for `phasetree.run(scenario, changes=design.advice)`. Those rehearsals
+    take at most `budget` seconds on `workers` cores, and `progress` is called after each. With
+    `rehearse=False` nothing is run, and theory's proposal is in `untried`.
+
+    `best` says what the best tree is best for: "hold" or "margin". `changes` sets keys, as in
+    `{"links.delay": "5ms"}`.
     """
-    resolved = resolve(read_scenario(scenario, changes))
-    return Design(**vars(find_design(resolved, error, time, best)))
+    allowed = Budget(budget, workers, progress) if rehearse else None
+    return Design(**vars(find_design(read_scenario(scenario, changes), error, time, best, allowed)))

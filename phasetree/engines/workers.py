@@ -17,6 +17,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 import traceback
 from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass
@@ -64,16 +65,18 @@ def parallel_map(
     *,
     workers: int | None = None,
     cluster: str | None = None,
+    timeout: float | None = None,
 ) -> Generator[Outcome[Item, Value], None, None]:
     """Outcomes in the order in which they finish. Close the generator to stop early.
 
     An item is drawn only when a worker is free for it, so `items` may be endless. An iterator that
     has run dry is asked again after each outcome. `task` may be a lambda or a closure.
+    On this machine's cores, the map ends after `timeout` seconds, and drops what is unfinished.
     """
     count = worker_count(workers)
     if cluster is not None:
         return _on_cluster(task, enumerate(items), cluster, workers)
-    return _on_cores(task, enumerate(items), count)
+    return _on_cores(task, enumerate(items), count, timeout)
 
 
 def attempt(task: Callable[[Any], Any], item: Any) -> Answer:
@@ -89,9 +92,12 @@ def attempt(task: Callable[[Any], Any], item: Any) -> Answer:
 
 
 def _on_cores(
-    task: Callable[[Item], Value], numbered: Iterator[tuple[int, Item]], count: int
+    task: Callable[[Item], Value],
+    numbered: Iterator[tuple[int, Item]],
+    count: int,
+    timeout: float | None,
 ) -> Generator[Outcome[Item, Value], None, None]:
-    packed = _pack(task)
+    packed, began = _pack(task), time.monotonic()
     busy: dict[Any, tuple[_Worker, int, Item]] = {}
     idle: list[_Worker] = []
     with contextlib.ExitStack() as started:
@@ -100,9 +106,10 @@ def _on_cores(
                 worker = idle.pop() if idle else started.enter_context(_Worker(packed))
                 worker.give(_pack(item))
                 busy[worker.line] = worker, index, item
-            if not busy:
+            left = None if timeout is None else began + timeout - time.monotonic()
+            if not busy or not (answered := wait(list(busy), left)):
                 return
-            for line in wait(list(busy)):
+            for line in answered:
                 worker, index, item = busy.pop(line)
                 value, error = worker.answer()
                 if not worker.line.closed:

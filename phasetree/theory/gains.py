@@ -7,7 +7,6 @@ import numpy as np
 
 from phasetree.theory import stability
 from phasetree.theory.prediction import Prediction
-from phasetree.theory.problem import Problem
 from phasetree.theory.trees import Edge
 
 DEFAULT_KAPPA = 10.0
@@ -64,6 +63,8 @@ def largest_advised(prediction: Prediction) -> float:
     problem, shape = prediction.problem, prediction.shape
     if problem.compensate:
         return auto_gain(prediction, 1.0)
+    if problem.machines is not None and (largest := prediction.largest_gain()):
+        return _USABLE * largest
     limit = _USABLE * prediction.calm if prediction.limit else prediction.safe
     return limit if shape.chatters or shape.steepest <= 0.0 else limit / shape.steepest
 
@@ -98,21 +99,30 @@ def least_error(prediction: Prediction) -> float | None:
     return error if error < _SCATTERED else None
 
 
-def remedies(prediction: Prediction, target: Target, trees: dict[str, list[Edge]]) -> list[str]:
-    """The changes that would let some gain meet the target. Each has been tried on the model."""
+def other_settings(
+    prediction: Prediction, target: Target, trees: dict[str, list[Edge]]
+) -> list[str]:
+    """The changes of law and tree that would let some gain meet the target, by theory alone."""
     problem = prediction.problem
-    changes: list[tuple[str, Problem]] = []
+    changes = {
+        f"Use the tree of --best {goal}": replace(problem, edges=edges)
+        for goal, edges in trees.items()
+    }
     if not problem.compensate:
-        changes.append(("Set coupling.compensate = true", replace(problem, compensate=True)))
-    elif not problem.shared_clock:
-        changes.append(("Give the agents a shared clock", replace(problem, shared_clock=True)))
-    for goal, edges in trees.items():
-        changes.append((f"Use the tree of --best {goal}", replace(problem, edges=edges)))
-    found = [
+        changes = {"Set coupling.compensate = true": replace(problem, compensate=True)} | changes
+    return [
         f"{words}, with κ = {kappa:g}."
-        for words, changed in changes
+        for words, changed in changes.items()
         if (kappa := gain_for(Prediction(changed), target)) is not None
     ]
+
+
+def better_equipment(prediction: Prediction, target: Target) -> list[str]:
+    """The clocks and links that would, likewise."""
+    problem, found = prediction.problem, []
+    estimated = problem.compensate and not problem.shared_clock
+    if estimated and (kappa := gain_for(Prediction(replace(problem, shared_clock=True)), target)):
+        found.append(f"Give the agents a shared clock, with κ = {kappa:g}.")
     for factor in (2, 5, 10, 100, 1000):
         if kappa := gain_for(prediction.sped_up(factor), target):
             delayed = max(problem.trips(problem.edges)) > 2.5

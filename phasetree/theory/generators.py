@@ -33,6 +33,10 @@ class GeneratorPrediction(Prediction):
         self._rests: dict[float, Rest | None] = {}
         self._weakest: dict[float, Mode | None] = {}
 
+    @property
+    def fits_the_plant(self) -> bool:
+        return self.problem.agents <= linearized.MOST_AGENTS
+
     def mode(self, kappa: float) -> Mode | None:
         """The weakest at this gain. None with no operating point, or if the loop is too large."""
         if kappa not in self._weakest:
@@ -46,10 +50,10 @@ class GeneratorPrediction(Prediction):
         return None if mode is None or abs(mode.growth) < _NEUTRAL else mode.growth < 0.0
 
     def error(self, kappa: float) -> float:
-        if self.problem.agents > linearized.MOST_AGENTS:
+        if not self.fits_the_plant:
             return super().error(kappa)
         rest = self._rest(kappa)
-        if rest is None or (self._is_small and self.stable(kappa) is False):
+        if rest is None or (self.is_small and self.stable(kappa) is False):
             return math.pi
         return statics.spread(rest.theta, self._part)
 
@@ -58,7 +62,7 @@ class GeneratorPrediction(Prediction):
             return super().time(kappa, spread)
         if (room := spread - statics.spread(rest.theta, self._part)) <= 0.0:
             return math.inf
-        mode = self.mode(kappa) if self._is_small else None
+        mode = self.mode(kappa) if self.is_small else None
         if mode is None:
             return super().time(kappa, spread)
         width = statics.spread(self.problem.theta - rest.theta, self._part)
@@ -68,14 +72,18 @@ class GeneratorPrediction(Prediction):
 
     def largest_gain(self) -> float | None:
         """Where the lowest range of stable gains ends. None if none was found."""
-        if not (self._is_small and self.shape.slope):
+        return self._largest_gain
+
+    @cached_property
+    def _largest_gain(self) -> float | None:
+        if not (self.is_small and self.shape.slope):
             return None
         gains = np.geomspace(1e-3, 30.0, _SCAN) * self.calm / self.shape.slope
         return _first_loss(gains.tolist(), self.stable)
 
     def delay_margin(self, kappa: float) -> float | None:
         """Where stability is first lost as every delay grows. Longer ones may be stable again."""
-        if not self._is_small:
+        if not self.is_small:
             return None
         p = self.problem
 
@@ -94,7 +102,7 @@ class GeneratorPrediction(Prediction):
         return None if found is None else int(found) / p.rate
 
     @cached_property
-    def _is_small(self) -> bool:
+    def is_small(self) -> bool:
         ramp = stability.safe_gain(
             self.problem.agents, self.tree, self.problem.trips(self.tree), self.problem.rate
         )
@@ -106,7 +114,7 @@ class GeneratorPrediction(Prediction):
         return linearized.states(self.machines, self._control(kappa), rest) <= _SCANNED_STATES
 
     def _rest(self, kappa: float) -> Rest | None:
-        if kappa not in self._rests and self.problem.agents <= linearized.MOST_AGENTS:
+        if kappa not in self._rests and self.fits_the_plant:
             control, start = self._control(kappa), self.problem.theta
             self._rests[kappa] = linearized.operating_point(self.machines, control, start)
         return self._rests.get(kappa)

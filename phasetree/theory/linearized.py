@@ -47,7 +47,7 @@ class Machines:
         matrix = np.zeros((len(theta), len(theta)))
         slopes = self.sign * self.gain * np.cos(self._angles(theta))
         np.add.at(matrix, (self.near, self.far), -slopes)
-        return matrix - np.diag(matrix.sum(axis=1))
+        return np.asarray(matrix - np.diag(matrix.sum(axis=1)))
 
     def _angles(self, theta: Floats) -> Floats:
         return np.asarray(self.sign * (theta[self.near] - theta[self.far]) + self.shift)

@@ -127,6 +127,11 @@ class Prediction:
         return stability.delay_margin(p.agents, p.edges, gain, p.rate, p.reference) or 0.0
 
     @property
+    def fits_the_plant(self) -> bool:
+        """False for generators, whose lines pull as soon as the phases part."""
+        return self.problem.machines is None
+
+    @property
     def is_linear(self) -> bool:
         """Whether the law acts on small mismatches as a ramp does."""
         shape = self.shape

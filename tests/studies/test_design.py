@@ -3,17 +3,19 @@
 import json
 import math
 import tomllib
+from functools import partial
 
 import networkx as nx
 import pytest
 from tools import corpus_file
 
 import phasetree
-from phasetree.api.design import design
 from phasetree.errors import InputError
 from phasetree.recording.source import read_scenario
 from phasetree.scenario.resolve import resolve
 from phasetree.scenario.warnings import warnings
+
+design = partial(phasetree.design, rehearse=False)
 
 STAR = """
 duration = 1
@@ -35,7 +37,7 @@ def star(tmp_path):
 
 
 def test_a_stars_figures_are_the_closed_forms(cli, star):
-    done = cli("design", star, "--set", "coupling.sigma=sign", "--json")
+    done = cli("design", star, "--set", "coupling.sigma=sign", "--no-rehearsal", "--json")
     found = json.loads(done.out)
     assert (done.status, found["lambda_min"], found["kappa_hold"]) == (0, 1, 3)
     assert found["kappa_paper"] == pytest.approx(2 * 4 * 6)
@@ -91,7 +93,7 @@ def test_the_warning_minds_the_law_the_engine_loss_and_the_tick(star, changes, e
     assert any("delay margin" in warning for warning in found) == warns
 
 
-def test_a_wish_that_no_gain_meets_is_told_what_would_help(cli, star):
+def test_a_target_that_no_gain_meets_is_told_what_would_help(cli, star):
     done = cli("design", star, "--error", "0.001", "--time", "5s")
     assert done.status == 0
     assert "No gain gives a spread of 0.001 rad within 5 s" in done.out
@@ -100,7 +102,7 @@ def test_a_wish_that_no_gain_meets_is_told_what_would_help(cli, star):
     assert phasetree.run(star, engine="virtual", changes=changes).spread[-1] <= 0.001
 
 
-def test_the_wish_is_the_scenarios_expectation_unless_one_is_given(star):
+def test_the_target_is_the_scenarios_expectation_unless_one_is_given(star):
     changes = {"expect.spread": 1.5, "expect.after": 0.9}
     answer = design(star, changes=changes)
     assert (answer.wanted_error, answer.wanted_time) == (1.5, 0.9)

@@ -1,13 +1,15 @@
 """What `design` predicts, against what the engines then show."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pytest
 from control_runs import MAINS, random_tree, watch
 
 import phasetree
-from phasetree.api.design import design
+
+design = partial(phasetree.design, rehearse=False)
 
 SEEDS = [pytest.param(n, marks=[] if n < 3 else [pytest.mark.slow]) for n in range(50)]
 
@@ -107,15 +109,15 @@ def test_the_compensated_error_and_time_are_those_of_a_run():
     assert design(MAINS, changes=uneven).error == pytest.approx(watch(MAINS, uneven).spread(2))
 
 
-@pytest.mark.parametrize("wish", [{"error": 0.2}, {"error": 0.4, "time": 1.5}])
-def test_the_gain_for_a_wish_meets_it_and_a_lower_one_does_not(wish):
+@pytest.mark.parametrize("target", [{"error": 0.2}, {"error": 0.4, "time": 1.5}])
+def test_the_gain_for_a_target_meets_it_and_a_lower_one_does_not(target):
     scenario = {
         "network": {"shape": "path", "agents": 5, "tree": "fixed"},
         "links": {"delay": 0.01},
     }
-    kappa, since = design(scenario, **wish).kappa_wanted, wish.get("time", 9)
-    assert watch(scenario, {"coupling.kappa": kappa}).spread(since) <= wish["error"]
-    assert watch(scenario, {"coupling.kappa": 0.85 * kappa}).spread(since) > wish["error"]
+    kappa, since = design(scenario, **target).kappa_wanted, target.get("time", 9)
+    assert watch(scenario, {"coupling.kappa": kappa}).spread(since) <= target["error"]
+    assert watch(scenario, {"coupling.kappa": 0.85 * kappa}).spread(since) > target["error"]
 
 
 @pytest.mark.parametrize("tree", ["elected", "fixed", "all"])

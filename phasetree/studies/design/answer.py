@@ -1,70 +1,43 @@
-"""The design of one scenario: each figure of `phasetree design`, and how far it holds."""
+"""The design of one scenario: theory proposes, and rehearsals decide."""
 
+import itertools
+import json
 import math
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
-import numpy as np
-
+from phasetree.engines.workers import worker_count
 from phasetree.errors import InputError
-from phasetree.scenario.plant_limits import omega_range
-from phasetree.scenario.problem import survey
-from phasetree.scenario.resolved import Resolved
-from phasetree.theory import gains, stability, statics, tree_search
+from phasetree.scenario import law
+from phasetree.scenario.model import Scenario
+from phasetree.scenario.resolve import resolve
+from phasetree.strings import counted
+from phasetree.studies.design import effort
+from phasetree.studies.design.figures import Figures, Goal, best_tree, figures_of
+from phasetree.studies.design.rehearsal import Rehearsal, Seen, explicit
+from phasetree.studies.design.routes import GAIN, Changes, Proposer, Route, prediction_of
+from phasetree.studies.design.search import Budget, Search, Searched
+from phasetree.studies.design.target import Requirement, requirement
+from phasetree.studies.design.tuning import Candidate
+from phasetree.theory import gains
 from phasetree.theory.prediction import Prediction
-from phasetree.theory.problem import Problem
-from phasetree.theory.property_one import check_sigma
-from phasetree.theory.trees import Edge, is_forest
+from phasetree.theory.trees import Edge
 
 FORMAT_VERSION = 1
 
-Goal = Literal["hold", "margin"]
-Name = int | str
+Ending = Literal["complete", "out of time", "too large", "skipped"]
+
+_TOO_LARGE = 2.0  # budgets, for one rehearsal. Machines differ, so a near miss is still tried
 
 
 @dataclass(frozen=True)
-class DesignResult:
-    """Gains are values of `coupling.kappa`, angles are in rad and times in seconds.
-
-    A figure is None where it does not exist, or has no bound. `basis` says of each whether it is
-    "exact", a "guarantee" or an "estimate".
-    """
-
-    agents: int
-    links: int
-    tree: Literal["elected", "fixed", "all"]
-    sigma: str
-    compensate: bool
-    kappa: float  # the scenario's own
-    # With no latency.
-    lambda_min: float | None
-    kappa_paper: float | None  # κ*; of the sign law, if the scenario's σ has no step at 0
-    time_paper: float | None  # T, at κ*
-    kappa_hold: float  # of the same σ as κ*
-    # With the scenario's delay and tick rate.
-    kappa_limit: float | None
-    kappa_safe: float | None
-    kappa_auto: float
-    delay_margin: float | None  # at `kappa`; 0 if the tick alone is too long
-    stable: bool | None
-    error: float | None  # at `kappa`; None if the network does not lock
-    sync_time: float | None
-    tolerance: float
-    # The wish.
-    wanted_error: float
-    wanted_time: float | None
-    kappa_wanted: float | None
-    least_error: float | None  # only when no gain meets the wish
-    remedies: list[str]
-    # Each pair is [far end, owner].
-    best_tree: list[list[Name]]
-    best_for: Goal
-    best_is_exhaustive: bool
-    best_lambda_min: float | None
-    best_kappa_hold: float
-    best_kappa_limit: float | None
-    basis: dict[str, str]
-    notes: list[str]
+class DesignResult(Figures):
+    advice: Changes | None = None  # it met the target in rehearsal; {} if nothing need change
+    untried: Changes | None = None  # what theory proposes, where rehearsals did not settle it
+    search: Ending = "skipped"
+    rehearsals: list[dict[str, Any]] = field(default_factory=list)  # one for each candidate
+    best_seen: dict[str, Any] | None = None  # the advice's, or else the nearest miss
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -72,160 +45,149 @@ class DesignResult:
 
 
 def find_design(
-    resolved: Resolved, error: float | None, time: float | None, best: str
+    scenario: Scenario, error: float | None, time: float | None, best: str, budget: Budget | None
 ) -> DesignResult:
-    wish = _wish(resolved, error, time)
+    """With no `budget`, nothing is rehearsed."""
+    began = budget.clock() if budget else 0.0
     if best not in ("hold", "margin"):
         raise InputError(f'best: must be "hold" or "margin", not {best!r}')
     goal: Goal = "hold" if best == "hold" else "margin"
-    problem, kappa = survey(resolved), resolved.coupling.kappa
-    now, tolerance = Prediction(problem), resolved.scenario.tolerance
-    found = _best_tree(now, goal)
-    better = Prediction(replace(problem, edges=found.edges))
-    # These figures are the ramp's. Another smooth σ acts near 0 as a ramp of its own slope.
-    shape = now.shape
-    limited = bool(now.tree) and not (problem.compensate or shape.chatters or shape.slope <= 0.0)
-    limit = now.limit / shape.slope if limited and now.limit else None
-    least, paper, time_paper, mu = _paper_figures(now, omega_range(resolved))
-    wanted = gains.gain_for(now, wish)
-    spread = now.error(kappa)
-    return DesignResult(
-        agents=problem.agents,
-        links=len(problem.links),
-        tree=resolved.network.mode,
-        sigma=problem.sigma["kind"],
-        compensate=problem.compensate,
-        kappa=kappa,
-        lambda_min=least,
-        kappa_paper=paper,
-        time_paper=time_paper,
-        kappa_hold=now.hold / mu,
-        kappa_limit=limit,
-        kappa_safe=now.safe / shape.slope if limited else None,
-        kappa_auto=gains.auto_gain(now, tolerance),
-        delay_margin=_margin(problem, kappa * shape.slope) if limit else None,
-        stable=kappa <= limit if limit else True if problem.compensate or not now.tree else None,
-        error=spread if spread < math.pi else None,
-        sync_time=_finite(now.time(kappa, tolerance)),
-        tolerance=tolerance,
-        wanted_error=wish.error,
-        wanted_time=wish.time,
-        kappa_wanted=wanted,
-        least_error=None if wanted else gains.least_error(now),
-        remedies=[] if wanted else gains.remedies(now, wish, {goal: found.edges}),
-        best_tree=_named(resolved, found.edges),
-        best_for=goal,
-        best_is_exhaustive=found.exhaustive,
-        best_lambda_min=_finite(statics.least_eigenvalue(problem.agents, found.edges)),
-        best_kappa_hold=better.hold / mu,
-        best_kappa_limit=better.limit / shape.slope if limited and better.limit else None,
-        basis=_basis(resolved, found),
-        notes=[*resolved.notes, *_notes(now, mu_of_sign=not shape.step)],
+    resolved = resolve(scenario)
+    need = requirement(resolved, error, time)
+    if budget:
+        _check(budget, law.refusal(resolved.coupling.law, other_processes=False))
+    now = prediction_of(resolved)
+    tree = best_tree(now, goal)
+    answer = DesignResult(**vars(figures_of(resolved, now, need.target, goal, tree)))
+    proposer = Proposer(explicit(scenario, resolved), resolved, now, need)
+    routes, again = itertools.tee(proposer.routes(tree.edges))
+    searched = Searched(None, [], complete=False)
+    if budget and effort.least_cost_s(resolved, need, budget.seconds) > _TOO_LARGE * budget.seconds:
+        answer = replace(answer, search="too large")
+    elif budget:
+        rehearsal = Rehearsal(scenario, resolved, need, budget.seconds)
+        searched = Search(routes, rehearsal, budget, began).run()
+        answer = _rehearsed(answer, searched, need, now)
+    longer = {"duration": need.duration} if need.duration > scenario.duration else {}
+    if answer.advice is not None:
+        answer = replace(answer, advice=longer | answer.advice)
+    elif not searched.complete and (untried := _untried(again, searched)) is not None:
+        answer = replace(answer, untried=longer | untried)
+    return replace(answer, remedies=_remedies(answer, now, need, tree.edges))
+
+
+def _check(budget: Budget, refusal: str | None) -> None:
+    seconds = budget.seconds
+    if isinstance(seconds, bool) or not isinstance(seconds, int | float) or not 0 < seconds < 1e6:
+        raise InputError(f"budget: must be seconds, above 0 and below a million, not {seconds!r}")
+    worker_count(budget.workers)
+    if refusal:
+        raise InputError(refusal)
+
+
+def _rehearsed(
+    answer: DesignResult, searched: Searched, need: Requirement, now: Prediction
+) -> DesignResult:
+    """Where a rehearsal and the theory differ, the rehearsal counts."""
+    found, candidates = searched.found, _distinct(searched)
+    nearest = found or min(candidates, key=lambda each: each.seen.spread, default=None)
+    answer = replace(
+        answer,
+        advice=found.changes if found else None,
+        search="complete" if searched.complete else "out of time",
+        rehearsals=[_record(each, need) for each in candidates],
+        best_seen=_record(nearest, need) if nearest else None,
     )
+    if as_it_is := next((each.seen for each in candidates if not each.changes), None):
+        answer = replace(answer, stable=_stable(answer, as_it_is, now))
+    if answer.theory == "none":
+        return answer
+    if found and found.changes.keys() <= {GAIN}:
+        wanted = answer.kappa_wanted or found.changes.get(GAIN, answer.kappa)
+        return replace(answer, kappa_wanted=wanted, least_error=None)
+    return replace(answer, kappa_wanted=None) if searched.complete else answer
 
 
-def _wish(resolved: Resolved, error: float | None, time: float | None) -> gains.Target:
-    for name, value in (("error", error), ("time", time)):
-        if value is not None and not (isinstance(value, int | float) and 0.0 < value < math.inf):
-            raise InputError(f"{name}: the wanted {name} must be a number above 0, not {value!r}")
-    if error is None and time is None and (expect := resolved.scenario.expect) and expect.spread:
-        return gains.Target(expect.spread, expect.after or resolved.scenario.duration)
-    if error is None and time is None:
-        time = resolved.scenario.duration
-    return gains.Target(error or resolved.scenario.tolerance, time)
+def _distinct(searched: Searched) -> list[Candidate]:
+    """Several routes may pass through the same changes."""
+    by_changes: dict[str, Candidate] = {}
+    for each in searched.candidates:
+        key = each.runs[0][0].key
+        if key not in by_changes or each is searched.found:
+            by_changes[key] = each
+    return list(by_changes.values())
 
 
-def _paper_figures(
-    now: Prediction, bounds: tuple[float, float] | None
-) -> tuple[float | None, float | None, float | None, float]:
-    """λ, κ*, T at κ*, and σ just above 0. A σ with no step at 0 has none, and sign stands in."""
-    problem = now.problem
-    if not now.tree:
-        return None, None, None, 1.0
-    check = check_sigma(problem.sigma, problem.delta)
-    c, mu, potential, step = 1.0, 1.0, math.pi + problem.delta, 1.0
-    if check.finite_time:
-        c, mu, potential, step = check.c, check.mu, check.potential_max, now.shape.step or check.mu
-    least = statics.least_eigenvalue(problem.agents, now.tree)
-    width = float(np.ptp([problem.omega.min(), problem.omega.max(), *(bounds or ())]))
-    paper = statics.paper_gain(problem.agents, width, least, c, mu)
-    time = 2.0 * len(now.tree) * potential / (paper * least * mu**2) if paper else None
-    return least, paper, time, step
-
-
-def _best_tree(now: Prediction, goal: Goal) -> tree_search.Found:
-    p = now.problem
-    if goal == "margin":
-        return tree_search.best_for_margin(
-            p.agents, p.links, p.trips(p.links), now.tree, p.reference
-        )
-    found = tree_search.best_for_hold(p.agents, p.links, now.worst_omega, now.tree, p.reference)
-    if len(p.omega) == 1 or is_forest(p.agents, p.links):
-        return found
-    # It was chosen for one instant, and may be worse at another.
-    worse = Prediction(replace(p, edges=found.edges)).hold > now.hold
-    return tree_search.Found(
-        now.tree if worse and len(now.tree) == len(found.edges) else found.edges, False
-    )
-
-
-def _margin(problem: Problem, gain: float) -> float | None:
-    margin = stability.delay_margin(
-        problem.agents, problem.edges, gain, problem.rate, problem.reference
-    )
-    return _finite(margin or 0.0)
-
-
-def _finite(value: float) -> float | None:
-    return value if math.isfinite(value) else None
-
-
-def _named(resolved: Resolved, edges: list[Edge]) -> list[list[Name]]:
-    """Names that are all plain numbers are given as numbers, as a scenario would write them."""
-    names = resolved.network.names
-    plain = all(n.isascii() and n.isdigit() and len(n) < 16 and str(int(n)) == n for n in names)
-    return [[int(names[end]) if plain else names[end] for end in edge] for edge in edges]
-
-
-def _basis(resolved: Resolved, found: tree_search.Found) -> dict[str, str]:
-    plants = {plant["kind"] for plant in resolved.oscillators.plants if plant}
-    constant, sampled = not plants, bool(plants & {"expression", "callable"})
-    basis = dict.fromkeys(
-        ("kappa_limit", "delay_margin", "error", "sync_time", "kappa_wanted"), "estimate"
-    )
-    # The paper's theorem knows no reference, and needs bounds on ω that sampling cannot give.
-    theorem = "estimate" if sampled or resolved.coupling.reference is not None else "guarantee"
-    return basis | {
-        "lambda_min": "exact",
-        "kappa_paper": theorem,
-        "time_paper": theorem,
-        "kappa_hold": "exact" if constant else "estimate",
-        "kappa_safe": "guarantee",
-        "best_tree": "exact" if found.exhaustive else "estimate",
+def _record(candidate: Candidate, need: Requirement) -> dict[str, Any]:
+    own = [(trial, seen) for trial, seen in candidate.runs if not trial.redrawn]
+    failed = next((seen for _, seen in own if not seen.met), None)
+    seen = failed or candidate.seen
+    spread, time = candidate.route.predicted(candidate.changes, need.target.error) or (None, None)
+    return {
+        "changes": candidate.changes,
+        "met": candidate.met,
+        "outcome": seen.outcome,
+        "reason": seen.reason or None,
+        "spread": None if seen.outcome == "broke" else seen.spread,
+        "sync_time": seen.sync_time,
+        "predicted_spread": spread,
+        "predicted_time": time if time is not None and math.isfinite(time) else None,
+        "until": seen.until,
+        "shortened": seen.met and seen.until < 0.6 * need.duration,
+        "seeds": len({trial.seed for trial, each in candidate.runs if each.met}),
+        "met_with_other_draws": candidate.met_with_other_draws,
     }
 
 
-def _notes(now: Prediction, mu_of_sign: bool) -> list[str]:
-    problem, notes = now.problem, []
-    if now.tree and mu_of_sign:
-        notes.append(
-            "κ* and the hold gain are those of the sign law: only a σ that steps at 0 has them."
-        )
-    if len(problem.omega) > 1:
-        notes.append(f"ω varies. It was sampled at {len(problem.omega):,} instants, in sync.")
-    if problem.elected and not is_forest(problem.agents, problem.links):
-        notes.append(
-            "The figures are for the starting tree, or else the fixed one. An elected tree may "
-            "differ, most of all after a repair: only the safe gain covers every tree."
-        )
-    if now.has_cycles:
-        notes.append(
-            "The edges close cycles, which can hold the network out of sync for ever. The gain "
-            "limits take them into account; the other figures are for a breadth-first tree."
-        )
-    if not problem.compensate and now.tree and (bias := now.spread_of(now.lag)) > 0.01:
-        notes.append(
-            f"The phases turn while messages travel. That alone leaves {bias:.2g} rad at any "
-            "gain, unless coupling.compensate = true."
-        )
-    return notes
+def _stable(answer: DesignResult, seen: Seen, now: Prediction) -> bool | None:
+    """Of the scenario as it is. A run can be too short, so it overrules only by what it shows."""
+    if seen.trend == "grows":
+        return False
+    if answer.theory != "none" and now.shape.chatters and not answer.compensate:
+        return None  # such a σ never comes to rest
+    if answer.stable is not None:
+        return True if seen.trend == "still" else answer.stable
+    if seen.outcome == "slipping":
+        return False
+    return True if seen.trend in ("still", "dies") else None
+
+
+def _untried(routes: Iterator[Route], searched: Searched) -> Changes | None:
+    """The first thing that theory expects to work, and that no rehearsal has refuted."""
+    refuted = [each.changes for each in searched.candidates]
+    for route in routes:
+        proposed = route.promising and route.prediction and route.first
+        if proposed and (changes := route.with_value(route.first[0])) not in refuted:
+            return changes
+    return None
+
+
+def _remedies(
+    answer: DesignResult, now: Prediction, need: Requirement, tree: list[Edge]
+) -> list[str]:
+    """What would help, if no gain does. With advice, it is the advice alone."""
+    if answer.kappa_wanted is not None or answer.advice == {}:
+        return []
+    if answer.advice is not None:
+        return [f"Set {settings(answer.advice, answer)}."]
+    if answer.theory != "edges" or not now.tree:
+        return []
+    beyond_settings = gains.better_equipment(now, need.target)
+    if answer.search == "complete":
+        return beyond_settings
+    return [*gains.other_settings(now, need.target, {answer.best_for: tree}), *beyond_settings]
+
+
+def settings(changes: Changes, figures: Figures | None = None) -> str:
+    """Such as "rate = 400, with κ = 5". With `figures`, the gain is named even if it stays."""
+    others = [f"{key} = {_shown(value)}" for key, value in changes.items() if key != GAIN]
+    gain = changes.get(GAIN, figures.kappa if figures and figures.kappa_auto else None)
+    if gain is None:
+        return ", ".join(others)
+    return f"{', '.join(others)}, with κ = {gain:g}" if others else f"{GAIN} = {gain:g}"
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list):
+        return f"({counted(len(value), 'edge')})"
+    return f"{value:g}" if isinstance(value, float) else json.dumps(value)

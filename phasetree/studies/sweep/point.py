@@ -7,14 +7,14 @@ from typing import Any
 from phasetree.analysis.spread import Connectivity
 from phasetree.errors import InputError, RunError
 from phasetree.scenario.model import Scenario
-from phasetree.scenario.problem import survey
+from phasetree.scenario.problem import survey, with_faults
 from phasetree.scenario.resolve import resolve
 from phasetree.scenario.resolved import Resolved
 from phasetree.scenario.section import suggest
 from phasetree.scenario.values import shown
 from phasetree.studies.single import Recorded, run_once
 from phasetree.studies.sweep.base import Base
-from phasetree.theory.prediction import Prediction
+from phasetree.theory.generators import predict
 
 Row = dict[str, Any]
 Columns = Callable[[Recorded], Mapping[str, Any]]
@@ -83,11 +83,7 @@ def _kappa_limit(resolved: Resolved) -> float | None:
     """None for any law but the paper's, and for a σ with no finite slope at 0."""
     if resolved.coupling.law.name != "hybrid":
         return None
-    prediction = Prediction(survey(resolved, sample_plants=False))
-    if prediction.shape.chatters or not prediction.shape.slope or prediction.limit is None:
-        return None
-    limit = float(prediction.limit / prediction.shape.slope)
-    return limit if math.isfinite(limit) else None
+    return predict(with_faults(resolved, survey(resolved, sample_plants=False))).largest_gain()
 
 
 def _own_columns(found: object) -> Row:

@@ -1,140 +1,131 @@
 """A design in plain words. What is meant for a scenario file can be pasted as it stands."""
 
 import json
-import textwrap
 
 from phasetree.strings import counted
-from phasetree.studies.design.answer import DesignResult, Name
+from phasetree.studies.design.answer import DesignResult
+from phasetree.studies.design.routes import Name
+from phasetree.views.text.advice import WIDTH, advice, figure, rehearsals, wrapped
 
-_WIDTH = 96
+_MOST_MODES = 6
 _TREES = {"elected": "an elected tree", "fixed": "a fixed tree", "all": "coupled over every link"}
 
 Row = tuple[str, str, str, str]  # what, its value, its key in `basis`, and what it means
 
 
 def in_words(design: DesignResult) -> str:
-    law = "the compensated law" if design.compensate else f"σ = {design.sigma}"
+    """The advice comes last, where a terminal shows it."""
+    law = f"σ = {design.sigma}" if design.law == "hybrid" else f"the {design.law} law"
+    has_gain = design.kappa_auto is not None
     blocks = [
         f"{counted(design.agents, 'agent')}, {counted(design.links, 'link')}, "
-        f"{_TREES[design.tree]}; {law} at κ = {design.kappa:g}."
+        f"{_TREES[design.tree]}; {law}{f' at κ = {design.kappa:g}' if has_gain else ''}.",
+        _modes(design),
     ]
-    if design.lambda_min is None:
+    if not has_gain:
+        blocks.append("There is no theory of this law here, so only rehearsals can judge it.")
+    elif design.lambda_min is None:
         blocks.append("No agent is coupled to another, so there is no gain to design.")
-        return "\n\n".join([*blocks, _best_tree(design)] if design.best_tree else blocks)
+    else:
+        blocks += [
+            _table("With no latency, as in the paper", _paper_rows(design), design),
+            _table("With this scenario's delay and tick rate", _latency_rows(design), design),
+        ]
+    has_choice = design.best_for == "margin" or design.links > len(design.best_tree)
     blocks += [
-        _table("With no latency, as in the paper", _paper_rows(design), design),
-        _table("With this scenario's delay and tick rate", _latency_rows(design), design),
-        _wish(design),
-        _best_tree(design),
-        "\n".join(_wrapped(note, "Note: ", "  ") for note in design.notes),
+        _best_tree(design) if has_gain and has_choice else "",
+        "\n".join(wrapped(note, "Note: ", "  ") for note in design.notes),
+        rehearsals(design),
+        advice(design),
     ]
     return "\n\n".join(block for block in blocks if block)
 
 
-def _figure(value: float | None, unit: str = "") -> str:
-    if value is None:
-        return "none"
-    if unit == " s" and 0.0 < value < 1.0:
-        return f"{1000 * value:.4g} ms"
-    return (f"{value:,.0f}" if 1000 <= value < 1e12 else f"{value:.3g}") + unit
-
-
-def _wrapped(text: str, first: str = "", rest: str = "") -> str:
-    return textwrap.fill(text, _WIDTH, initial_indent=first, subsequent_indent=rest)
+def _modes(design: DesignResult) -> str:
+    if not design.modes_hz:
+        return ""
+    modes = ", ".join(f"{hz:.3g}" for hz in design.modes_hz[:_MOST_MODES])
+    if (more := len(design.modes_hz) - _MOST_MODES) > 0:
+        modes += f" and {more} faster"
+    return wrapped(f"With no coupling the generators swing at these frequencies, in Hz: {modes}.")
 
 
 def _table(title: str, rows: list[Row], design: DesignResult) -> str:
     lines = [
-        _wrapped(meaning, f"  {what:<16}{value:>13}  {design.basis.get(key, ''):<11}", " " * 44)
+        wrapped(meaning, f"  {what:<16}{value:>13}  {design.basis.get(key, ''):<11}", " " * 44)
         for what, value, key, meaning in rows
     ]
     return "\n".join([f"{title}:", *lines])
 
 
 def _paper_rows(design: DesignResult) -> list[Row]:
-    within = f" within {_figure(design.time_paper, ' s')}" if design.time_paper else ""
+    within = f" within {figure(design.time_paper, ' s')}" if design.time_paper else ""
     return [
-        ("λ", _figure(design.lambda_min), "lambda_min", "how well the tree is connected"),
-        ("κ*", _figure(design.kappa_paper), "kappa_paper", f"exact sync from any start{within}"),
-        ("hold gain", _figure(design.kappa_hold), "kappa_hold", "the least that keeps exact sync"),
+        ("λ", figure(design.lambda_min), "lambda_min", "how well the tree is connected"),
+        ("κ*", figure(design.kappa_paper), "kappa_paper", f"full sync from any start{within}"),
+        ("hold gain", figure(design.kappa_hold), "kappa_hold", "the least that keeps full sync"),
     ]
 
 
 def _latency_rows(design: DesignResult) -> list[Row]:
-    at, rows = f"at κ = {design.kappa:g}", []
-    if design.kappa_limit is not None:
-        verdict = "is below it" if design.stable else "is PAST it: the network is unstable"
-        margin, meaning = _figure(design.delay_margin, " s"), f"the longest one-way delay {at}"
-        if design.delay_margin is None:
-            margin, meaning = "any", f"no delay makes it unstable {at}"
-        elif design.delay_margin == 0.0:
-            margin, meaning = "none", f"{at} the tick alone is too long"
-        rows += [
-            (
-                "largest gain",
-                _figure(design.kappa_limit),
-                "kappa_limit",
-                f"κ = {design.kappa:g} {verdict}",
-            ),
-            ("delay margin", margin, "delay_margin", meaning),
-        ]
-    elif design.compensate:
-        rows.append(("largest gain", "any", "kappa_safe", "no gain or delay makes it unstable"))
-    elif design.kappa_safe is None and design.sigma != "none":
-        rows.append(("largest gain", "none", "kappa_limit", "this σ never comes to rest"))
+    at = f"at κ = {design.kappa:g}"
+    rows = _stability_rows(design, at)
     if design.kappa_safe is not None:
         where = "on any tree of this network" if design.tree == "elected" else "on these edges"
-        rows.append(("safe gain", _figure(design.kappa_safe), "kappa_safe", f"stable {where}"))
-    locks = design.error is not None
-    sync = f"to a spread of {design.tolerance:g} rad {at}"
+        rows.append(("safe gain", figure(design.kappa_safe), "kappa_safe", f"stable {where}"))
+    rows.append(('kappa = "auto"', f"{design.kappa_auto:g}", "", "the gain that it takes"))
+    if design.theory == "none":
+        return rows
+    error = "no lock" if design.error is None else figure(design.error, " rad")
+    time = "never" if design.sync_time is None else figure(design.sync_time, " s")
     return [
         *rows,
-        ('kappa = "auto"', f"{design.kappa_auto:g}", "", "the gain that it takes"),
-        (
-            "error",
-            _figure(design.error, " rad") if locks else "no lock",
-            "error",
-            f"the spread that stays {at}",
-        ),
-        (
-            "time",
-            "never" if design.sync_time is None else _figure(design.sync_time, " s"),
-            "sync_time",
-            sync,
-        ),
+        ("error", error, "error", f"the spread that stays {at}"),
+        ("time", time, "sync_time", f"to a spread of {design.tolerance:g} rad {at}"),
     ]
 
 
-def _wish(design: DesignResult) -> str:
-    wish = f"a spread of {design.wanted_error:g} rad"
-    if design.wanted_time is not None:
-        wish += f" within {design.wanted_time:g} s"
-    if design.kappa_wanted is not None:
-        line = f"For {wish}, take κ = {design.kappa_wanted:g} (estimate: the least that does it)."
-        if design.tree == "elected" and design.kappa_wanted > (design.kappa_safe or float("inf")):
-            line += " That is above the safe gain, so a repaired tree may not stand it."
-        return _wrapped(line)
-    if design.least_error is None:
-        reason = "The phases stay scattered at every gain that the network stands."
-    elif design.least_error < design.wanted_error:
-        reason = "That spread can be reached, but not so soon."
-    else:
-        reason = f"The least spread that any leaves is about {_figure(design.least_error, ' rad')}."
-    lines = [_wrapped(f"No gain gives {wish}. {reason}")]
-    if not design.remedies:
-        return f"{lines[0]}\nNo single change was found that would help: ask for less."
-    return "\n".join([*lines, "What would help:", *(f"  - {each}" for each in design.remedies)])
+def _stability_rows(design: DesignResult, at: str) -> list[Row]:
+    rows: list[Row] = []
+    word = {True: "yes", False: "NO", None: "not known"}[design.stable]
+    if design.growth is not None:
+        how = f"{'grows' if design.growth > 0 else 'dies'} at {abs(design.growth):.2g} a second"
+        rows.append(("stable", word, "kappa_limit", f"{at} the generators' weakest mode {how}"))
+    elif design.theory != "edges" or (design.compensate and design.stable is not True):
+        source = "as the rehearsal showed" if design.stable is not None else "no theory covers this"
+        rows.append(("stable", word, "kappa_limit", source))
+    elif design.compensate and design.basis["kappa_safe"] == "guarantee":
+        rows.append(("largest gain", "any", "kappa_safe", "no gain or delay makes it unstable"))
+    elif design.compensate:
+        rows.append(("stable", word, "kappa_safe", "the gain only limits this law's pull"))
+    elif design.kappa_safe is None and design.sigma != "none":
+        rows.append(("largest gain", "none", "kappa_limit", "this σ never comes to rest"))
+    if design.kappa_limit is not None:
+        verdict = "is below it" if design.kappa <= design.kappa_limit else "is PAST it"
+        verdict += ": the network is unstable" if design.stable is False else ""
+        limit = figure(design.kappa_limit)
+        rows.append(("largest gain", limit, "kappa_limit", f"κ = {design.kappa:g} {verdict}"))
+    if design.delay_margin:
+        margin = figure(design.delay_margin, " s")
+        rows.append(("delay margin", margin, "delay_margin", f"the longest one-way delay {at}"))
+    elif design.delay_margin == 0.0:
+        rows.append(("delay margin", "none", "delay_margin", f"{at} even one tick is too long"))
+    elif design.kappa_limit is not None and design.theory == "edges":
+        rows.append(("delay margin", "any", "delay_margin", f"no delay makes it unstable {at}"))
+    return rows
 
 
 def _best_tree(design: DesignResult) -> str:
     goal = "the hold gain" if design.best_for == "hold" else "the delay margin"
     if design.best_is_exhaustive:
-        title = f"The best tree for {goal} (exact: of all the network's trees)"
+        title = (
+            f"The best tree for {goal} ({design.basis['best_tree']}: of all the network's trees)"
+        )
     else:
         title = f"The best tree found for {goal} (estimate: by a heuristic)"
-    figures = f"hold gain {_figure(design.best_kappa_hold)}, λ {_figure(design.best_lambda_min)}"
+    figures = f"hold gain {figure(design.best_kappa_hold)}, λ {figure(design.best_lambda_min)}"
     if design.best_kappa_limit is not None:
-        figures += f", largest gain {_figure(design.best_kappa_limit)}"
+        figures += f", largest gain {figure(design.best_kappa_limit)}"
     key, other = "tree", "To have the agents repair it, call the key start_tree"
     if design.tree == "elected":
         key, other = "start_tree", "For a tree that is never repaired, call the key tree"
@@ -150,11 +141,11 @@ def _best_tree(design: DesignResult) -> str:
 
 def _as_toml(key: str, edges: list[list[Name]]) -> str:
     pairs = [f"[{_toml_name(a)}, {_toml_name(b)}]," for a, b in edges]
-    if len(line := f"{key} = [{' '.join(pairs)[:-1]}]") <= _WIDTH:
+    if len(line := f"{key} = [{' '.join(pairs)[:-1]}]") <= WIDTH:
         return line
     lines = [" "]
     for pair in pairs:
-        if len(lines[-1]) + len(pair) >= _WIDTH and lines[-1].strip():
+        if len(lines[-1]) + len(pair) >= WIDTH and lines[-1].strip():
             lines.append(" ")
         lines[-1] += f" {pair}"
     return "\n".join([f"{key} = [", *lines, "]"])

@@ -1,0 +1,71 @@
+"""How much rehearsing a scenario needs, and what that costs.
+
+The cost is counted from the scenario and not timed, so the same rehearsals run on any machine.
+"""
+
+import math
+
+from agents.plant import LONGEST_STEP_S
+from phasetree.scenario.generators import own_rate
+from phasetree.scenario.resolved import Resolved
+from phasetree.studies.design.target import Requirement, upsets
+
+# Seconds on one core of an ordinary machine.
+_TICK_S, _LINK_S, _STEP_S, _LINE_S = 3e-6, 3e-6, 5e-6, 1e-6
+_OTHER_LAW = 2.5  # times the paper's
+
+_SHARE = 0.08  # of the budget, for one rehearsal
+_LEAST_CALM_S, _LEAST_TRIPS = 5.0, 100  # after the last fault, in a shortened rehearsal
+
+
+def cost_s(resolved: Resolved, duration: float) -> float:
+    scenario, network = resolved.scenario, resolved.network
+    links = len(network.links if network.mode == "elected" else network.tree)
+    tick_s = _TICK_S * len(network) + 2.0 * _LINK_S * links
+    tick_s *= 1.0 if resolved.coupling.law.name == "hybrid" else _OTHER_LAW
+    second_s = tick_s * scenario.rate + _TICK_S / 2.0 * len(network) * scenario.sample_rate
+    for plant in filter(None, resolved.oscillators.plants):
+        lines = len(plant.get("lines", ()))
+        steps = max(1.0 / LONGEST_STEP_S, scenario.rate, own_rate(plant) if lines else 0.0)
+        second_s += steps * (_STEP_S + _LINE_S * lines)
+    return second_s * duration
+
+
+def least_cost_s(resolved: Resolved, need: Requirement, budget_s: float) -> float:
+    """Of the shortest rehearsal that could succeed."""
+    return cost_s(resolved, shortened(resolved, need, budget_s) or need.duration)
+
+
+def shortened(resolved: Resolved, need: Requirement, budget_s: float) -> float | None:
+    """A duration that the budget affords, if the whole is dear and holds nothing more to see."""
+    if not is_steady(resolved) or not resolved.coupling.has_theory:
+        return None
+    trip_s = max((resolved.links.round_trip_ns(*e) for e in resolved.network.tree), default=0) / 1e9
+    calm = max([0.0, *upsets(resolved, need.duration)])
+    least = calm + max(_LEAST_CALM_S, _LEAST_TRIPS * trip_s)
+    until = math.ceil(max(least, min(_SHARE * budget_s / cost_s(resolved, 1.0), need.duration)))
+    return float(until) if until <= need.duration / 2.0 else None
+
+
+def is_steady(resolved: Resolved) -> bool:
+    """Whether, after the last fault, one stretch of the run is like any other."""
+    links = [resolved.links.common, *resolved.links.special.values()]
+    if any(link.trace_delays_ns or link.rate_bps for link in links):
+        return False
+    if any(fault.change.get("drift") or fault.change.get("rate_bps") for fault in resolved.faults):
+        return False
+    plants = filter(None, resolved.oscillators.plants)
+    return all("lines" in plant and not plant["modulation"] * plant["power"] for plant in plants)
+
+
+def has_chance(resolved: Resolved) -> bool:
+    """Whether another seed would change the run, even with the same frequencies and phases."""
+    links = [resolved.links.common, *resolved.links.special.values()]
+    chances = ("jitter_ns", "loss", "gemodel", "duplicate", "reorder", "corrupt")
+    return (
+        any(getattr(link, key) for link in links for key in chances)
+        or any(fault.change.get(key) for fault in resolved.faults for key in chances)
+        or any(f.kind == "kill" and f.until_ns < resolved.duration_ns for f in resolved.faults)
+        or any(sensor["noise"] for sensor in resolved.oscillators.sensors if sensor)
+        or not resolved.coupling.has_theory
+    )

@@ -1,0 +1,255 @@
+"""What theory proposes. A route is one kind of change, with a number that is left to tune.
+
+Routes come in order of the size of their change: the gain alone, the law, the tree, the tick rate,
+and then several of these together.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from phasetree.errors import InputError
+from phasetree.scenario.model import Scenario
+from phasetree.scenario.problem import survey, with_faults
+from phasetree.scenario.resolve import resolve
+from phasetree.scenario.resolved import Resolved
+from phasetree.studies.design import effort
+from phasetree.studies.design.rehearsal import ends_split
+from phasetree.studies.design.target import Requirement, upsets
+from phasetree.theory import gains, statics
+from phasetree.theory.gains import Target, rounded_down
+from phasetree.theory.generators import GeneratorPrediction, predict
+from phasetree.theory.prediction import Prediction
+from phasetree.theory.trees import Edge, hang, is_forest, pointing_down
+
+GAIN = "coupling.kappa"
+Changes = dict[str, Any]
+Name = int | str
+
+_AIMS = (0.6, 0.85)  # of the wanted spread and time: theory aims well inside the margin if it can
+_HOPELESS = 2.5  # times the wanted spread or time, by a theory that fits the scenario
+_FASTER = (2, 5)
+_CENTRES = 8  # agents from which the shortest paths are tried as a tree
+
+
+@dataclass(frozen=True)
+class Route:
+    changes: Changes  # besides the number
+    key: str | None = None  # of the number
+    own: float | None = None  # its value if it is left as it is
+    first: Sequence[float] = ()  # the values to begin with
+    spare: Sequence[float] = ()  # where to look if those lead nowhere
+    most: int = 1  # values to try
+    promising: bool = True
+    prediction: Prediction | None = field(default=None, compare=False)
+
+    def with_value(self, value: float | None) -> Changes:
+        unchanged = self.key is None or value == self.own
+        return dict(self.changes) if unchanged else {**self.changes, str(self.key): value}
+
+    def shakes_generators(self, changes: Changes) -> bool:
+        """Whether the linearized plant is unstable with these changes."""
+        theory = self.prediction
+        kappa = changes.get(GAIN, self.own or 0.0)
+        return isinstance(theory, GeneratorPrediction) and theory.stable(kappa) is False
+
+    def predicted(self, changes: Changes, error: float) -> tuple[float, float] | None:
+        """The spread that stays and the time to `error`, where there is a theory of them."""
+        theory, kappa = self.prediction, changes.get(GAIN, self.own or 0.0)
+        if theory is None or not theory.fits_the_plant:
+            return None
+        return theory.error(kappa), theory.time(kappa, error)
+
+
+def prediction_of(resolved: Resolved) -> Prediction:
+    return predict(with_faults(resolved, survey(resolved)))
+
+
+def named(resolved: Resolved, edges: Sequence[Edge]) -> list[list[Name]]:
+    """Names that are all plain numbers are given as numbers, as a scenario would write them."""
+    names = resolved.network.names
+    plain = all(n.isascii() and n.isdigit() and len(n) < 16 and str(int(n)) == n for n in names)
+    return [[int(names[end]) if plain else names[end] for end in edge] for edge in edges]
+
+
+class Proposer:
+    """`base` draws nothing and reads no file, but still has "auto" if the scenario did."""
+
+    def __init__(
+        self, base: Scenario, resolved: Resolved, now: Prediction, need: Requirement
+    ) -> None:
+        self._base, self._resolved, self._now, self._need = base, resolved, now, need
+        last = max([0.0, *(t for t in upsets(resolved, need.duration) if t < need.since)])
+        scatters = {"kill", "join", "phase", "partition"} & {f.kind for f in resolved.faults}
+        self._time = need.since - last if scatters else need.since
+        plant = resolved.oscillators.plants[0]
+        # A network that loses an agent or a link for good may be easier than the one predicted.
+        lasting = any(fault.until_ns >= resolved.duration_ns for fault in resolved.faults)
+        known = plant is None or ("lines" in plant and effort.is_steady(resolved))
+        self._trusted = known and not lasting
+
+    def routes(self, best_tree: Sequence[Edge]) -> Iterator[Route]:
+        """Each is worked out only when it is asked for."""
+        theory = self._resolved.coupling.has_theory
+        yield Route(
+            {}, GAIN, self._resolved.coupling.kappa, prediction=self._now if theory else None
+        )
+        if ends_split(self._resolved, self._need):
+            return
+        laws: list[Changes] = [{}]
+        if theory:
+            laws += self._other_laws()
+            yield from (route for law in laws if (route := self._tuned(law, most=8, always=True)))
+        else:
+            yield from self._parameters()
+        trees = self._trees(best_tree)
+        rates = [{"rate": _plain(factor * self._base.rate)} for factor in _FASTER]
+        larger = [*trees, *rates, *(tree | rates[-1] for tree in trees[:1])]
+        for change in larger:
+            for law in laws[:2]:
+                if route := self._tuned(law | change, most=4) if theory else Route(change):
+                    yield route
+
+    def _other_laws(self) -> list[Changes]:
+        section, coupling = self._base.coupling, self._resolved.coupling
+        ramp: Changes = {} if coupling.sigma["kind"] == "ramp" else {"coupling.sigma": "ramp"}
+        other: Changes = {"coupling.compensate": not coupling.compensate}
+        if section.law is not None:
+            other = {"coupling.law": "hybrid" if coupling.compensate else "compensated"}
+            other |= {"coupling.compensate": False} if section.compensate else {}
+        if coupling.compensate:
+            return [other | ramp]
+        if coupling.sigma["kind"] == "none":
+            return [other | ramp, ramp]
+        return [other, ramp] if ramp else [other]
+
+    def _parameters(self) -> Iterator[Route]:
+        """Nothing is known of the law, so each of its numbers is tried larger and smaller."""
+        coupling = self._resolved.coupling
+        numbers = {f"coupling.parameters.{k}": v for k, v in coupling.law.parameters.items()}
+        for key, own in (numbers | {GAIN: coupling.kappa}).items():
+            if isinstance(own, int | float) and not isinstance(own, bool):
+                spare = [(own or 1.0) * factor for factor in (2.0, 0.5, 4.0, 0.25, 16.0, 1 / 16)]
+                yield Route({}, key, own, [own], [two_figures(value) for value in spare], most=9)
+
+    def _trees(self, best_tree: Sequence[Edge]) -> list[Changes]:
+        resolved, problem = self._resolved, self._now.problem
+        mode, found = resolved.network.mode, list[Changes]()
+        if is_forest(problem.agents, problem.links) and len(problem.edges) == len(problem.links):
+            return found
+        breaks = {"cut", "partition", "kill", "join", "degrade"} & {f.kind for f in resolved.faults}
+        if mode == "all" or (mode == "fixed" and breaks):
+            found.append({"network.tree": "elected"})
+        key = "network.start_tree" if mode == "elected" else "network.tree"
+        # An election need not end at the fixed tree, so it may help to start from that one.
+        known = [set(problem.edges)] if mode != "elected" or resolved.network.start else []
+        for tree in (_quickest_tree(self._now), list(best_tree)):
+            if set(tree) not in known:
+                known.append(set(tree))
+                found.append({key: named(resolved, tree)})
+        return found
+
+    def _tuned(self, changes: Changes, most: int, always: bool = False) -> Route | None:
+        """The route with its gains, or None if theory is sure that none of them will do."""
+        try:
+            # At a gain of 0 nothing is compensated, and then the theory would be another law's.
+            nonzero = {} if self._base.coupling.kappa else {GAIN: 1.0}
+            resolved = resolve(self._base.changed(changes | nonzero)) if changes else self._resolved
+        except InputError:
+            return None
+        prediction = prediction_of(resolved) if changes else self._now
+        if not prediction.tree or not (prediction.shape.steepest or prediction.problem.compensate):
+            return None
+        own, top = resolved.coupling.kappa * (not nonzero), gains.largest_advised(prediction)
+        guess = self._guess(prediction, own, top)
+        if prediction.problem.compensate and not prediction.fits_the_plant:
+            guess = own or top
+        fits = self._trusted and prediction.fits_the_plant and not prediction.has_cycles
+        far = Target(_HOPELESS * self._need.target.error, _HOPELESS * self._need.since)
+        if guess is None and fits and gains.gain_for(prediction, far) is None:
+            if not always:
+                return None
+            most = 1
+        promising = guess is not None or (prediction.problem.compensate and not fits)
+        first = [guess or self._closest(prediction, top)]
+        spare = [top * share for share in (0.5, 1.0, 0.2, 2.0, 0.06, 0.02)]
+        if prediction.problem.compensate:
+            first, spare = [*first, top], [top / 4.0, top / 16.0]
+        if isinstance(prediction, GeneratorPrediction):
+            spare.insert(0, self._best_damped(prediction, top))
+        values = [value if value == own else two_figures(value) for value in first]
+        return Route(
+            changes, GAIN, own, values, [*map(two_figures, spare)], most, promising, prediction
+        )
+
+    def _guess(self, prediction: Prediction, own: float, top: float) -> float | None:
+        """The scenario's own gain if that is predicted to do well, or else one near it that is."""
+        for aim in _AIMS:
+            target = Target(aim * self._need.target.error, aim * self._time)
+            time = target.time or 0.0
+            if own and own <= top and prediction.time(own, target.error) <= time:
+                return own
+            if (least := gains.gain_for(prediction, target)) is None:
+                continue
+            if prediction.problem.compensate:  # the gain only limits the pull
+                return own if own >= least else top
+            nearer = max(least, top / 2.0) if own > top else least
+            # Rounding down must not take it below the least.
+            return 1.1 * nearer if prediction.time(nearer, target.error) <= time else 1.1 * least
+        return None
+
+    def _closest(self, prediction: Prediction, top: float) -> float:
+        """The gain that is predicted to miss the target by least."""
+        if prediction.problem.compensate:
+            return top
+
+        def miss(kappa: float) -> float:
+            error = prediction.error(kappa)
+            reached = max(1.5 * error, self._need.target.error)
+            late = prediction.time(kappa, reached) / max(self._time, 1e-9)
+            return max(error / self._need.target.error, min(late, 1e6))
+
+        return float(min(np.geomspace(top, top / 100.0, 9).tolist(), key=miss))
+
+    @staticmethod
+    def _best_damped(prediction: GeneratorPrediction, top: float) -> float:
+        def growth(kappa: float) -> float:
+            mode = prediction.mode(kappa) if prediction.is_small else None
+            return mode.growth if mode else math.inf
+
+        return float(min(np.geomspace(4.0 * top, top / 64.0, 9).tolist(), key=growth))
+
+
+def two_figures(value: float) -> float:
+    return _plain(float(f"{math.copysign(rounded_down(abs(value)), value):.2g}"))
+
+
+def _plain(value: float) -> float:
+    return int(value) if value == int(value) else value
+
+
+def _quickest_tree(now: Prediction) -> list[Edge]:
+    """Of the trees of shortest round trips, the one whose slowest error dies soonest."""
+    p = now.problem
+    graph = nx.Graph()
+    graph.add_nodes_from(range(p.agents))
+    graph.add_weighted_edges_from(
+        (*link, t) for link, t in zip(p.links, p.trips(p.links), strict=True)
+    )
+    parts = list(nx.connected_components(graph))
+    rooted = hang(p.agents, list(nx.minimum_spanning_edges(graph, data=False)))
+    trees = [pointing_down(rooted)]
+    for centre in sorted(graph, key=lambda agent: -graph.degree[agent])[:_CENTRES]:
+        roots = [centre if centre in part else min(part) for part in parts]
+        paths = nx.multi_source_dijkstra_path(graph, roots)
+        trees.append([(path[-2], agent) for agent, path in paths.items() if len(path) > 1])
+
+    def speed(tree: list[Edge]) -> float:
+        safe = Prediction(replace(p, edges=tree, elected=False, switched=())).safe
+        return safe * statics.least_eigenvalue(p.agents, tree)
+
+    return max(trees, key=speed)

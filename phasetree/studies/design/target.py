@@ -1,0 +1,66 @@
+"""What a design is asked for, and the margin with which a rehearsal must meet it."""
+
+import math
+from dataclasses import dataclass
+
+from agents.timebase import NEVER_NS, SECOND_NS
+from phasetree.errors import InputError
+from phasetree.scenario.expect import ExpectSection
+from phasetree.scenario.resolved import Resolved
+from phasetree.scenario.values import MAX_SECONDS
+from phasetree.theory.gains import Target
+
+MARGIN = 0.1
+"""Advice leaves a spread this much smaller than was asked for, and this much sooner."""
+
+_PAST_THE_DEADLINE = 1.25  # how far a run goes, if the scenario ends before the wanted time
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """The spread is within `target.error` from `deadline` until `duration`, and `expect` holds."""
+
+    target: Target
+    deadline: float
+    duration: float
+    since: float  # the deadline, with the margin
+    expect: ExpectSection
+    may_split: bool  # the scenario's own [expect] is content with sync within each part
+
+    @property
+    def limit(self) -> float:
+        """The wanted spread, with the margin."""
+        return (1.0 - MARGIN) * self.target.error
+
+
+def requirement(resolved: Resolved, error: float | None, time: float | None) -> Requirement:
+    for name, value in (("error", error), ("time", time)):
+        if value is not None and not (isinstance(value, int | float) and 0.0 < value < math.inf):
+            raise InputError(f"{name}: the wanted {name} must be a number above 0, not {value!r}")
+    scenario, expect = resolved.scenario, None
+    duration = scenario.duration
+    if error is None and time is None:
+        expect = scenario.expect or ExpectSection()
+        error, time = expect.spread, duration if expect.after is None else expect.after
+    target = Target(error or scenario.tolerance, time)
+    deadline = duration if time is None else min(time, MAX_SECONDS / _PAST_THE_DEADLINE)
+    if deadline > duration:
+        duration = float(f"{_PAST_THE_DEADLINE * deadline:.3g}")
+    # A fault just before the deadline leaves little time, so the margin takes less of it.
+    last = max([0.0, *(t for t in upsets(resolved, duration) if t < deadline)])
+    since = deadline - min(MARGIN * deadline, (deadline - last) / 4.0)
+    may_split = expect is not None and (expect.spread, expect.after, expect.parts) != (None,) * 3
+    if expect is None or expect.spread is None:
+        asked = {"spread": target.error, "after": deadline if deadline < duration else None}
+        expect = (expect or ExpectSection()).model_copy(update=asked)
+    return Requirement(target, deadline, duration, since, expect, may_split)
+
+
+def upsets(resolved: Resolved, duration: float) -> list[float]:
+    """When faults and the generators' disturbance start or end within the run, in order."""
+    ends_ns = (t for fault in resolved.faults for t in (fault.at_ns, fault.until_ns))
+    times = {time_ns / SECOND_NS for time_ns in ends_ns if time_ns != NEVER_NS}
+    for plant in resolved.oscillators.plants:
+        if plant and plant.get("disturbance"):
+            times.update(plant["disturbance_window_s"])
+    return sorted(time for time in times if time < duration)

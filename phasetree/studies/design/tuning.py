@@ -1,0 +1,122 @@
+"""Following one route: which value to rehearse next, and whether a success was more than luck.
+
+A route is followed by a generator, which yields each rehearsal that it wants and is sent what was
+seen. So the values that it tries depend on those results alone, and not on the cores or the load.
+"""
+
+import math
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass, field, replace
+
+from phasetree.studies.design.rehearsal import Seen, Trial
+from phasetree.studies.design.routes import Changes, Route, two_figures
+
+Request = tuple[Trial, bool]  # and whether it is likely to lead to advice
+
+_SCATTERED = 2.5  # rad: a spread that says nothing of which way to go
+_STEPS = (1.6, 1.25)
+_NEAR = 2.0  # times the wanted spread: a miss that is worth small steps
+_BETTER = 0.95
+_SAME = 1.12
+_FOR_OTHER_DRAWS = 2  # more values to try, once one meets the target with the scenario's own draws
+
+
+@dataclass
+class Candidate:
+    """A set of changes, and its rehearsals. The first is with the scenario's own seed."""
+
+    route: Route
+    changes: Changes
+    runs: list[tuple[Trial, Seen]] = field(default_factory=list)
+
+    @property
+    def seen(self) -> Seen:
+        return self.runs[0][1]
+
+    @property
+    def met(self) -> bool:
+        """With the scenario's own frequencies and phases, by every chance that was tried."""
+        return all(seen.met for trial, seen in self.runs if not trial.redrawn)
+
+    @property
+    def met_with_other_draws(self) -> bool | None:
+        others = [seen.met for trial, seen in self.runs if trial.redrawn]
+        return all(others) if others else None
+
+    @property
+    def worst(self) -> Seen:
+        return max((seen for _, seen in self.runs), key=lambda seen: (not seen.met, seen.spread))
+
+
+@dataclass
+class Tuning:
+    route: Route
+    wanted: float  # rad
+    draws: Sequence[int]  # seeds that draw the scenario's values anew, if it draws any
+    chances: Sequence[int]  # seeds for loss, jitter, noise and restarts alone, if it has any
+    tried: dict[float | None, Candidate] = field(default_factory=dict)
+    found: Candidate | None = None
+
+    def requests(self) -> Generator[Request, Seen, None]:
+        route, most = self.route, self.route.most
+        value, promising = next(iter(route.first), route.own), route.promising
+        while True:
+            candidate = Candidate(route, route.with_value(value))
+            met = yield from self._rehearse(candidate, [None], False, promising)
+            self.tried[value] = candidate
+            if met and (yield from self._rehearse(candidate, self.draws, True)) and self.draws:
+                self.found = candidate
+                return
+            if met and (yield from self._rehearse(candidate, self.chances, False)):
+                self.found = self.found or candidate
+                most = min(most, len(self.tried) + _FOR_OTHER_DRAWS)
+                if not self.draws:
+                    return
+            if len(self.tried) >= most or (value := self._next()) is None:
+                return
+            promising = min(self._scores().values()) < _NEAR * self.wanted
+
+    def _rehearse(
+        self,
+        candidate: Candidate,
+        seeds: Sequence[int | None],
+        redrawn: bool,
+        promising: bool = True,
+    ) -> Generator[Request, Seen, bool]:
+        for seed in seeds:
+            trial = Trial(candidate.changes, seed, redrawn)
+            seen = yield trial, promising
+            # A run may be too short to show a swing that grows slowly.
+            if seen.met and seed is None and self.route.shakes_generators(candidate.changes):
+                seen = (
+                    seen if seen.trend == "still" else replace(seen, outcome="unstable", met=False)
+                )
+            candidate.runs.append((trial, seen))
+            if not seen.met:
+                return False
+        return True
+
+    def _scores(self) -> dict[float, float]:
+        return {value or 0.0: candidate.worst.spread for value, candidate in self.tried.items()}
+
+    def _next(self) -> float | None:
+        """A first guess, or else a neighbour of the best value so far, or else a spare one."""
+        scores = self._scores()
+        if len(scores) > 1 and len(set(scores.values())) == 1:
+            return None  # the number changes nothing
+        best = next(iter(scores))
+        for value, score in scores.items():
+            best = value if score < _BETTER * scores[best] else best
+        seen, near = self.tried[best].worst, list[float]()
+        if best and (scores[best] < _SCATTERED or seen.calm):
+            for step in _STEPS if scores[best] < _NEAR * self.wanted else _STEPS[:1]:
+                # A calm run wants more gain. One that rings or chatters may want less.
+                near += [best * step] if seen.calm else [best / step, best * step]
+        options = [*self.route.first, *map(two_figures, near)]
+        if self.found is None:
+            options += self.route.spare
+        return next((v for v in options if not any(_alike(v, old) for old in scores)), None)
+
+
+def _alike(a: float, b: float) -> bool:
+    return a * b > 0.0 and abs(math.log(a / b)) < math.log(_SAME)
