@@ -69,7 +69,10 @@ def decode(data: bytes) -> Packet:
 
 
 def _in_range(extra: tuple[float, ...]) -> bool:
-    return len(extra) <= MAX_EXTRA and all(-MAX_VALUE < value < MAX_VALUE for value in extra)
+    for value in extra:  # noqa: SIM110  A generator would cost several times as much.
+        if not -MAX_VALUE < value < MAX_VALUE:
+            return False
+    return len(extra) <= MAX_EXTRA
 
 
 def _other_version(fields: object) -> WireError:

@@ -131,14 +131,16 @@ def resolve_for(scenario: Scenario, engine: str) -> Resolved:
     return resolve(scenario)
 
 
-def failure(ending: Ending, folder: Path) -> Exception | None:
-    """The error to raise for a run that ended so, if any."""
-    kept = f"What was recorded is in {folder}."
+def failure(ending: Ending, folder: Path | None) -> Exception | None:
+    """The error to raise for a run that ended so, if any. `folder` is None if it is not kept."""
+    kept = f"What was recorded is in {folder}." if folder else ""
     if ending.outcome == ledger.BAD_INPUT:
         return InputError(ending.reason)
     if ending.outcome == ledger.DISK_FULL:
-        return RunError(f"the disk is full ({ending.reason}). {kept}")
-    return RunError(f"{ending.reason}\n{kept}") if ending.outcome == ledger.CRASHED else None
+        return RunError(f"the disk is full ({ending.reason}). {kept}".strip())
+    if ending.outcome == ledger.CRASHED:
+        return RunError(f"{ending.reason}\n{kept}".strip())
+    return None
 
 
 def reopened(claim: Claim, owner: object = None) -> Recording:

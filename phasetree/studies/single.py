@@ -38,21 +38,25 @@ def run_once(
     *,
     overwrite: bool = False,
     cluster: str | None = None,
+    keep_broken: bool = True,
 ) -> Recorded:
-    """With no `out`, the folder is temporary, and lasts as long as the recording object."""
+    """With no `out`, the folder is temporary, and lasts as long as the recording object.
+
+    If the run breaks, the folder stays for the user to look at, unless `keep_broken` is false.
+    """
     experiment = Experiment(
         resolved, engine, Path(tempfile.gettempdir() if out is None else out), cluster
     )
     temporary = _TemporaryFolder() if out is None else None
     folder = temporary.path if temporary else Path(out or ".")
     with Claim(folder, overwrite) as claim:
-        error = failure(experiment.record_in(claim), folder)
+        error = failure(experiment.record_in(claim), folder if keep_broken else None)
         if error is None:
             recorded = Recorded(reopened(claim, temporary))
             if temporary is None:
                 claim.keep_summary(recorded.summary)
             if (error := shortfall(recorded.recording)) is None:
                 return recorded
-    if temporary and isinstance(error, RuntimeError):
+    if keep_broken and temporary and isinstance(error, RuntimeError):
         temporary.removal.detach()  # the message points there
     raise error
