@@ -69,7 +69,7 @@ def decode(data: bytes) -> Packet:
 
 
 def _in_range(extra: tuple[float, ...]) -> bool:
-    for value in extra:  # noqa: SIM110  A generator would cost several times as much.
+    for value in extra:  # a generator would cost several times as much
         if not -MAX_VALUE < value < MAX_VALUE:
             return False
     return len(extra) <= MAX_EXTRA

@@ -50,7 +50,7 @@ def run_point(
 ) -> Row:
     """`job` is the changes to the base, or else the whole scenario."""
     resolved = resolve(job if isinstance(job, Scenario) else base.changed(job))
-    run = run_once(resolved, engine, cluster=cluster)
+    run = run_once(resolved, engine, cluster=cluster, keep_broken=False)
     summary = run.summary
     if not summary["complete"]:
         raise RunError(f"the run is incomplete: {summary['reason'] or summary['outcome']}")
