@@ -49,6 +49,7 @@ class Agent:
         theta = config.theta if incarnation == 0 else draws.uniform(-math.pi, math.pi)
         self.theta, self.wraps = wrap(theta, self.delta)[0], 0
         self.omega = config.omega
+        self._offset = config.offset
         self.drive = 0.0  # the law's input, rad/s
         self.omega_step = 0.0
         self.jumped = 0.0  # rad, by the law, in all
@@ -96,10 +97,12 @@ class Agent:
     def tick(self, now_ns: int) -> list[tuple[int, Message]]:
         """Have the law set the input until the next tick. Returns a message for each receiver."""
         me, clock = self.me, self.clock
-        if self._sensor is None:
-            me.phase, me.wraps = self.theta, self.wraps
-        else:
-            me.phase, me.wraps = self._sensor.read(self.theta, self.wraps)
+        me.phase, me.wraps = self.theta, self.wraps
+        if self._offset:
+            me.phase, turns = wrap(self.theta - self._offset, self.delta)
+            me.wraps += turns
+        if self._sensor is not None:
+            me.phase, me.wraps = self._sensor.read(me.phase, me.wraps)
         skew_ns = clock.offset_ns + int(clock.drift * now_ns) if clock.drift else clock.offset_ns
         clock.before_ns = clock.now_ns
         clock.now_ns = clock.event_ns = now_ns

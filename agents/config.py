@@ -50,6 +50,7 @@ class Neighbour:
     closes_cycle: bool = False  # it couples, but a spanning tree is complete without it
     name: str = ""
     device: bool = False  # it counts its own incarnations, so they can go down
+    weight: float = 1.0  # the link's own κ, over that of `Settings`
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,4 +77,5 @@ class AgentConfig:
     sensor: Mapping[str, Any] | None = None  # None: the agent reads θ itself
     faults: tuple[Fault, ...] = ()
     reference: bool = False  # it takes no input
+    offset: float = 0.0  # its law is given θ less this
     name: str = ""

@@ -42,6 +42,7 @@ class Peer:
         "theirs",
         "timeout_ns",
         "waited_ns",
+        "weight",
         "wraps",
     )
 
@@ -53,6 +54,7 @@ class Peer:
         self.timeout_ns = neighbour.timeout_ns
         self.round_trip_ns = neighbour.round_trip_ns
         self.closes_cycle = neighbour.closes_cycle
+        self.weight = neighbour.weight
         self.first_q = first_q
         self.active = False  # packets pass over this link
         self.alive = False  # heard within the timeout

@@ -28,7 +28,7 @@ class Hybrid(Law):
             if far.owned:
                 sigma = me.sigma(self.owned[far.index].mismatch(me, far.phase, far.wraps))
                 me.reply(far, sigma)
-            pull += far.reply - sigma
+            pull += far.weight * (far.reply - sigma)
         return me.kappa * pull
 
     def edge_up(self, me: Me, neighbour: Peer) -> None:

@@ -33,9 +33,10 @@ class EdgeSamples:
 class EdgeTracker:
     """It must see every block of a run, in order."""
 
-    def __init__(self, keeps_q: bool = True) -> None:
-        """Under a law that keeps no q, each sample gets the nearest."""
+    def __init__(self, keeps_q: bool = True, pattern: Floats | float = 0.0) -> None:
+        """Under a law that keeps no q, each sample gets the nearest. `pattern` is taken off θ."""
         self._keeps_q = keeps_q
+        self._pattern = pattern
         self._in_use: dict[int, dict[int, _Use]] = {}  # by owner, then by far end
         self._heard: dict[Edge, int] = {}
 
@@ -51,7 +52,8 @@ class EdgeTracker:
         offset, incarnation = _by_sample(changes, edges, block.time_ns)
         used = (incarnation != NOBODY) & (incarnation == block.incarnation[:, far])
         used &= block.incarnation[:, owner] != NOBODY
-        apart = block.theta[:, owner] - block.theta[:, far]
+        theta = block.theta - self._pattern
+        apart = theta[:, owner] - theta[:, far]
         if self._keeps_q:
             q = np.where(used, offset + block.wraps[:, owner] - block.wraps[:, far], np.nan)
         else:

@@ -84,11 +84,11 @@ class Feed:
                 joining[(rows.time_ns >= time_ns) | (kind == "pause"), agent] = kind == "pause"
         if not joining.any():
             return self.connectivity.spread(rows)
-        missing = np.isnan(rows.theta)
+        missing, theta = np.isnan(rows.theta), rows.theta - self.connectivity.target.offsets
         spread = np.zeros(len(rows.time_ns))
         stood_in = replace(rows, theta=np.where(joining & missing, 0.0, rows.theta))
         for stretch, parts in self.connectivity.stretches(stood_in):
             for row in range(stretch.start, stretch.stop):
-                phases = [rows.theta[row, part[~missing[row, part]]] for part in parts]
+                phases = [theta[row, part[~missing[row, part]]] for part in parts]
                 spread[row] = max((spread_of(p[None])[0] for p in phases if len(p)), default=0)
         return spread

@@ -64,7 +64,7 @@ class Meter:
         self.connectivity = connectivity or Connectivity(resolved, engine)
         self.grid = grid_meter(resolved, engine)
         self._coupling = resolved.coupling
-        self._tracker = EdgeTracker(resolved.coupling.law.keeps_q)
+        self._tracker = EdgeTracker(resolved.coupling.law.keeps_q, self.connectivity.target.offsets)
         self._last: Block | None = None
 
     def see(self, block: Block) -> "Measures":
@@ -130,10 +130,11 @@ class Measures:
     def distance(self) -> Floats:
         """To the nearest phases at which all agents that working links join agree, in rad."""
         squares = np.zeros(len(self.block.time_ns))
+        theta = self.block.theta - self._meter.connectivity.target.offsets
         for rows, parts in self._meter.connectivity.stretches(self.block):
             for part in parts:
                 if len(part) > 1:
-                    squares[rows] += squared_distance(self.block.theta[rows][:, part])
+                    squares[rows] += squared_distance(theta[rows][:, part])
         return np.sqrt(squares)
 
     @cached_property

@@ -75,6 +75,7 @@ class Summarizer:
             "complete": complete,
             "duration": verdict.time_ns / 1e9,
             "tolerance": resolved.scenario.tolerance,
+            "offsets": resolved.scenario.coupling.offsets,
             "verdict": verdict.word,
             "doubt": verdict.stay.doubt,
             "final_spread": verdict.spread,

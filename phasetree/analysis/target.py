@@ -18,4 +18,4 @@ class Target:
 
 def target_of(resolved: Resolved) -> Target:
     agents = len(resolved.network)
-    return Target(offsets=np.zeros(agents), counted=np.ones(agents, bool))
+    return Target(offsets=np.array(resolved.coupling.offsets), counted=np.ones(agents, bool))

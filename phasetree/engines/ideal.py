@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.faults import POWER_KINDS
+from agents.jumps import wrap
 from agents.message import NOBODY
 from agents.runtime.journal import FOLDER, SUFFIX, JournalWriter
 from coordinator import ledger
@@ -23,6 +25,7 @@ from coordinator.log import Row
 from phasetree.engines.in_process import ending_of, held_interrupt
 from phasetree.errors import InputError, RunError
 from phasetree.scenario import functions
+from phasetree.scenario.offsets import less_offsets, reads_own_phase
 from phasetree.scenario.power_faults import change_times_ns, in_force
 from phasetree.scenario.resolved import Resolved
 from phasetree.theory.solver.arrays import WRAP
@@ -34,6 +37,13 @@ Frame = tuple[Any, ...]
 
 
 def refusal(resolved: Resolved) -> str | None:
+    if not resolved.coupling.one_gain:
+        return "the ideal engine has one κ for all edges. Use the virtual or the live engine"
+    if any(resolved.coupling.offsets) and reads_own_phase(resolved.oscillators.plants[0]):
+        return (
+            "the ideal engine cannot hold offsets where ω is a Python function or a formula in "
+            "theta. Use the virtual or the live engine"
+        )
     if not resolved.coupling.has_theory:
         return (
             f'the ideal engine solves only the paper\'s law, "hybrid", and cannot solve '
@@ -71,13 +81,13 @@ def notes(resolved: Resolved) -> list[str]:
 
 
 def system_of(resolved: Resolved) -> System:
-    """The scenario as the solver takes it."""
+    """The scenario as the solver takes it: in the phases θ − offset."""
     oscillators, coupling = resolved.oscillators, resolved.coupling
     plants = [plant for plant in oscillators.plants if plant is not None]
     return System(
-        theta=oscillators.phase,
+        theta=np.subtract(oscillators.phase, coupling.offsets),
         edges=resolved.network.tree,
-        plants=plants or np.array(oscillators.omega),
+        plants=less_offsets(plants, coupling.offsets) or np.array(oscillators.omega),
         sigma=coupling.sigma,
         kappa=coupling.kappa,
         delta=coupling.delta,
@@ -134,7 +144,8 @@ def _solution(resolved: Resolved) -> Iterator[Block]:
         for block in solver.advance([stop_ns / 1e9]):
             yield replace(block, time=block.time[:0], theta=block.theta[:0])
         if changes_ns and (generators := resolved.oscillators.grid):
-            solver.change_generators(generators.plants_under(in_force(resolved.faults, stop_ns)))
+            plants = generators.plants_under(in_force(resolved.faults, stop_ns))
+            solver.change_generators(less_offsets(plants, resolved.coupling.offsets))
 
 
 class _Framer:
@@ -148,6 +159,7 @@ class _Framer:
         self._coupling = resolved.coupling
         self._offsets = list(resolved.coupling.q)
         self._wraps = np.zeros(len(resolved.network), np.int64)
+        self._own_wraps = self._wraps.copy()  # of θ itself, where there are offsets
         self._sample = 0
         self._opening: list[Row] = [
             (0, owner, "edge_up", far_end, q)
@@ -168,8 +180,6 @@ class _Framer:
         rows, self._opening = self._opening + self._rows(jumps, turns), []
         while self._faults and len(block.time) and self._faults[-1][0] / 1e9 <= block.time[-1]:
             rows.append(self._faults.pop())
-        if rows:
-            frames.append(("events", since_ns, rows))
         wrapping = jumps["kind"] == WRAP
         # A row for each sample, and one for the wraps that come after the last.
         wraps = np.zeros((len(block.time) + 1, len(self._wraps)), np.int64)
@@ -177,13 +187,34 @@ class _Framer:
         np.add.at(wraps, (seen_from, jumps["index"][wrapping]), turns[wrapping])
         wraps = self._wraps + wraps.cumsum(axis=0)
         self._wraps = wraps[-1]
+        theta, counts = block.theta, wraps[:-1]
+        if any(self._coupling.offsets):
+            theta, counts, own_rows = self._with_offsets(theta, counts)
+            rows = sorted([row for row in rows if row[2] != "wrap"] + own_rows, key=itemgetter(0))
+        if rows:
+            frames.append(("events", since_ns, rows))
         if len(block.time):
-            theta, counts = block.theta.astype("<f8"), wraps[:-1].astype("<i8")
-            series = (theta.tobytes(), counts.tobytes(), self._inputs(block).tobytes())
+            arrays = (theta.astype("<f8"), counts.astype("<i8"), self._inputs(block))
+            series = [array.tobytes() for array in arrays]
             frames.append(("matrix", since_ns, self._sample, *series))
             self._sample += len(block.time)
             self.reached_ns = self._grid.time_ns(self._sample - 1)
         return frames
+
+    def _with_offsets(
+        self, solved: NDArray[np.float64], solved_wraps: NDArray[np.int64]
+    ) -> tuple[NDArray[np.float64], NDArray[np.int64], list[Row]]:
+        """θ itself, its wraps and their events, from θ − offset. A wrap is noted at a sample."""
+        theta, wraps = solved + self._coupling.offsets, np.empty_like(solved_wraps)
+        delta, rows = self._coupling.delta, list[Row]()
+        for row in range(len(theta)):
+            theta[row] += math.tau * (solved_wraps[row] - self._own_wraps)
+            for agent in np.flatnonzero(np.abs(theta[row]) >= math.pi + delta).tolist():
+                theta[row, agent], turns = wrap(float(theta[row, agent]), delta)
+                self._own_wraps[agent] += turns
+                rows.append((self._grid.time_ns(self._sample + row), agent, "wrap", NOBODY, turns))
+            wraps[row] = self._own_wraps
+        return theta, wraps, rows
 
     def _inputs(self, block: Block) -> NDArray[np.float64]:
         """u = −κ·B·σ, with the σ that holds an edge where it slides."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, StrictBool, Tag
@@ -13,8 +13,10 @@ from agents.law import Setup
 from phasetree.errors import InputError
 from phasetree.scenario.law import LawKey, Parameters, PythonLaw, check_fit, law_spec
 from phasetree.scenario.network import Network
+from phasetree.scenario.offsets import OffsetsKey, resolve_offsets
 from phasetree.scenario.oscillators import Oscillators
 from phasetree.scenario.section import Section, by_form
+from phasetree.scenario.shapes import Edge
 from phasetree.scenario.sigma import SigmaKey, resolve_sigma
 from phasetree.scenario.values import Angle, Name, Number, Whole, shown
 
@@ -62,6 +64,8 @@ class CouplingSection(Section):
     """Whether a law may believe a neighbour's time stamps. The paper's reads none."""
     reference: Name | None = None
     """An agent that takes no input, so that the others follow it."""
+    offsets: OffsetsKey | None = None
+    """The phases to hold, less a common one: "even", a grid's "case", or a list in agent order."""
 
 
 @dataclass(frozen=True)
@@ -71,8 +75,17 @@ class Coupling:
     delta: float
     q: list[int]  # at time 0, for each edge of the network's `tree`
     law: LawSpec
+    offsets: list[float]  # by agent; all 0 without the key
     shared_clock: bool = True
     reference: int | None = None
+    link_kappas: Mapping[Edge, float] = field(default_factory=dict)  # both ways round
+
+    def kappa_of(self, link: Edge) -> float:
+        return self.link_kappas.get(link, self.kappa)
+
+    @property
+    def one_gain(self) -> bool:
+        return all(kappa == self.kappa for kappa in self.link_kappas.values())
 
     @property
     def compensate(self) -> bool:
@@ -80,8 +93,8 @@ class Coupling:
 
     @property
     def has_theory(self) -> bool:
-        """Whether the closed forms of phasetree.theory describe this law."""
-        return self.law.name in ("hybrid", "compensated")
+        """Whether the closed forms of phasetree.theory describe this law, with these gains."""
+        return self.law.name in ("hybrid", "compensated") and self.one_gain
 
 
 def resolve_coupling(
@@ -99,7 +112,7 @@ def resolve_coupling(
         law, Setup(network.names, network.links, network.mode, _model(oscillators), law.parameters)
     )
     clock = section.clock
-    if law.name == "compensated" and clock is None:
+    if law.name in ("compensated", "mesh") and clock is None:
         clock = "estimated" if clock_faults else "shared"
         if clock_faults:
             notes.append(
@@ -109,8 +122,10 @@ def resolve_coupling(
     reference = None
     if section.reference is not None:
         reference = network.agent(section.reference, "coupling.reference")
-    q = _first_q(section, network, oscillators)
-    coupling = Coupling(spec, kappa, section.delta, q, law, clock != "estimated", reference)
+    offsets = resolve_offsets(section.offsets, oscillators)
+    seen = [theta - offset for theta, offset in zip(oscillators.phase, offsets, strict=True)]
+    q, shared = _first_q(section, network, seen), clock != "estimated"
+    coupling = Coupling(spec, kappa, section.delta, q, law, offsets, shared, reference)
     explicit = {"sigma": sigma, "clock": clock, "parameters": dict(law.parameters) or None}
     return coupling, section.model_copy(update=explicit)
 
@@ -131,6 +146,11 @@ def _law(section: CouplingSection, sigma: str, notes: list[str]) -> str | Python
         return "hybrid"
     elif law == "compensated" and sigma != "ramp":
         notes.append(f"The compensated law has a σ of its own, so {sigma} is not used.")
+    elif law == "mesh" and sigma == "sine":
+        raise InputError(
+            'coupling.sigma: "sine" does not see whole turns, and law = "mesh" works by them. For '
+            'the sine over every link, set network.tree = "all" with the paper\'s law'
+        )
     elif law not in ("hybrid", "compensated") and section.kappa == "auto":
         raise InputError(
             'coupling.kappa: "auto" knows the paper\'s law and the compensated one. Give a number'
@@ -143,9 +163,9 @@ def _law(section: CouplingSection, sigma: str, notes: list[str]) -> str | Python
     return law
 
 
-def _first_q(section: CouplingSection, network: Network, oscillators: Oscillators) -> list[int]:
+def _first_q(section: CouplingSection, network: Network, phase: list[float]) -> list[int]:
     if section.q == "nearest":
-        return [nearest_q(oscillators.phase[b] - oscillators.phase[a]) for a, b in network.tree]
+        return [nearest_q(phase[b] - phase[a]) for a, b in network.tree]
     if not isinstance(section.q, list):
         return [section.q] * len(network.tree)
     if len(section.q) == len(network.tree):

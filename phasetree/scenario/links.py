@@ -10,6 +10,7 @@ from agents.link import LOST, Impairment
 from agents.timebase import SECOND_NS, to_ns
 from phasetree.errors import InputError
 from phasetree.formats import Trace, limits
+from phasetree.scenario.coupling import MAX_KAPPA
 from phasetree.scenario.link_values import (
     BothWays,
     DelayKey,
@@ -114,6 +115,14 @@ class LinkSection(LinksSection):
     """The link's two agents."""
     one_way: StrictBool = False
     """Only from the first agent to the second."""
+    kappa: Number | None = Field(None, ge=0, le=MAX_KAPPA)
+    """The gain of an edge over this link, in place of coupling.kappa."""
+
+    @model_validator(mode="after")
+    def _one_gain(self) -> Self:
+        if self.kappa is not None and self.one_way:
+            raise ValueError("an edge has one `kappa` for both ends: give it without `one_way`")
+        return self
 
 
 _Table = TypeVar("_Table", bound=LinksSection)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from phasetree.scenario.offsets import less_offsets
 from phasetree.scenario.power_faults import in_force
 from phasetree.scenario.resolved import Resolved
 from phasetree.theory.linearized import Machines
@@ -12,7 +13,8 @@ def machines_of(resolved: Resolved, time_ns: int | None = None) -> Machines | No
     """As they are at that time; with none, at their nominal power. None for other plants."""
     if (grid := resolved.oscillators.grid) is None:
         return None
-    plants = grid.plants_under([] if time_ns is None else in_force(resolved.faults, time_ns))
+    faults = [] if time_ns is None else in_force(resolved.faults, time_ns)
+    plants = less_offsets(grid.plants_under(faults), resolved.coupling.offsets)
     inertia, damping, power, load, modulation, chi, phi = (
         np.asarray([plant.get(key, 0.0) for plant in plants], float)
         for key in ("inertia", "damping", "power", "load", "modulation", "chi", "phi")

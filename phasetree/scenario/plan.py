@@ -41,6 +41,7 @@ def make_plan(resolved: Resolved) -> Plan:
             sensor=oscillators.sensors[index],
             faults=tuple(faults[index]),
             reference=index == coupling.reference,
+            offset=coupling.offsets[index],
             name=network.names[index],
         )
         for index in range(len(network))
@@ -49,16 +50,19 @@ def make_plan(resolved: Resolved) -> Plan:
 
 
 def _neighbours(resolved: Resolved) -> list[list[Neighbour]]:
-    links, network = resolved.links, resolved.network
+    links, network, coupling = resolved.links, resolved.network, resolved.coupling
     neighbours: list[list[Neighbour]] = [[] for _ in network.names]
     for a, b in network.links:
         closes_cycle = network.mode == "all" and not network.forest.has((a, b))
         round_trip_ns = links.round_trip_ns(a, b)
+        weight = coupling.kappa_of((a, b)) / coupling.kappa if coupling.kappa else 1.0
         for me, other in ((a, b), (b, a)):
             timeout_ns, outgoing = links.timeout_ns(other, me), links.impairment(me, other)
             name = network.names[other]
             neighbours[me].append(
-                Neighbour(other, timeout_ns, round_trip_ns, outgoing, closes_cycle, name)
+                Neighbour(
+                    other, timeout_ns, round_trip_ns, outgoing, closes_cycle, name, weight=weight
+                )
             )
     return neighbours
 

@@ -44,7 +44,7 @@ def survey(resolved: Resolved, *, sample_plants: bool = True) -> Problem:
         age=_Ages(resolved, worst=False),
         worst_age=_Ages(resolved, worst=True),
         omega=_omega_in_sync(resolved) if varies else np.asarray([oscillators.omega]),
-        theta=np.asarray(oscillators.phase),
+        theta=np.subtract(oscillators.phase, coupling.offsets),
         sigma=coupling.sigma,
         delta=coupling.delta,
         compensate=coupling.compensate,
@@ -126,9 +126,9 @@ class _Ages(dict[Edge, float]):
 
 
 def _omega_in_sync(resolved: Resolved) -> Floats:
-    """Each ω over the run, were all phases held equal throughout."""
+    """Each ω over the run, were all phases held equal, or at their offsets, throughout."""
     oscillators, duration = resolved.oscillators, resolved.scenario.duration
-    agents = len(oscillators.omega)
+    agents, offsets = len(oscillators.omega), resolved.coupling.offsets
     layer = PhysicalLayer(bytearray(PhysicalLayer.size(agents)), agents)
     specs = [
         spec or {"kind": "constant", "omega": omega}
@@ -141,13 +141,14 @@ def _omega_in_sync(resolved: Resolved) -> Floats:
     for row in range(count):
         t = row * step
         for agent in range(agents):
-            layer.join(agent, (t, theta, 0.0))
+            layer.join(agent, (t, theta + offsets[agent], 0.0))
         layer.freeze()
         for agent, plant in enumerate(plants):
             plant.look(t, t)
-            omega[row, agent], change = plant.rates(t, theta, plant.state)
+            own = theta + offsets[agent]
+            omega[row, agent], change = plant.rates(t, own, plant.state)
             if change:  # a second-order plant is linear in its state, so this step is stable
-                slope = plant.rates(t, theta, plant.state + 1.0)[1] - change
+                slope = plant.rates(t, own, plant.state + 1.0)[1] - change
                 plant.state += change * (math.expm1(slope * step) / slope if slope else step)
         theta = math.remainder(theta + omega[row].mean() * step, math.tau)
     return omega

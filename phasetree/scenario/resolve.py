@@ -10,10 +10,11 @@ from phasetree.scenario.faults import resolve_fault
 from phasetree.scenario.grid import resolve_grid
 from phasetree.scenario.links import resolve_links
 from phasetree.scenario.model import Scenario
-from phasetree.scenario.network import resolve_network
+from phasetree.scenario.network import Network, NetworkSection, resolve_network
 from phasetree.scenario.oscillators import resolve_oscillators
 from phasetree.scenario.power_faults import refuse_islands
 from phasetree.scenario.resolved import Resolved
+from phasetree.scenario.shapes import Edge
 
 
 def resolve(scenario: Scenario) -> Resolved:
@@ -25,7 +26,7 @@ def resolve(scenario: Scenario) -> Resolved:
     if scenario.grid is not None:
         machines, grid_section = resolve_grid(scenario.grid, scenario.oscillators.nominal, notes)
     network, network_section = resolve_network(
-        scenario.network, seed, notes, machines.classical if machines else None
+        _network_keys(scenario, notes), seed, notes, machines.classical if machines else None
     )
     oscillators, oscillators_section = resolve_oscillators(
         scenario.oscillators, network, seed, scenario.coupling.delta, notes, machines
@@ -43,6 +44,7 @@ def resolve(scenario: Scenario) -> Resolved:
     coupling, coupling_section = resolve_coupling(
         scenario.coupling, network, oscillators, clock_faults, notes
     )
+    coupling = replace(coupling, link_kappas=_link_kappas(scenario, network))
     rated_hz = oscillators.grid.rated_hz if oscillators.grid else None
     if scenario.expect and (reason := scenario.expect.refusal(rated_hz)):
         raise InputError(f"expect: {reason}")
@@ -66,6 +68,28 @@ def resolve(scenario: Scenario) -> Resolved:
         transport.pinned_agents(resolved)
         transport.external_agents(resolved)
     return _with_designed_gain(resolved) if scenario.coupling.kappa == "auto" else resolved
+
+
+def _network_keys(scenario: Scenario, notes: list[str]) -> NetworkSection:
+    if scenario.coupling.law == "mesh" and scenario.network.tree == "all":
+        notes.append("The mesh law couples over every link, and elects a tree to count the turns.")
+        return scenario.network.model_copy(update={"tree": "elected"})
+    return scenario.network
+
+
+def _link_kappas(scenario: Scenario, network: Network) -> dict[Edge, float]:
+    kappas: dict[Edge, float] = {}
+    for number, table in enumerate(scenario.link, 1):
+        if table.kappa is None:
+            continue
+        if table.kappa and not scenario.coupling.kappa:
+            raise InputError(
+                f"link {number}.kappa: coupling.kappa = 0 turns all coupling off. To leave only "
+                "some edges idle, give those kappa = 0"
+            )
+        a, b = network.link(table.between, f"link {number}")
+        kappas[a, b] = kappas[b, a] = table.kappa
+    return kappas
 
 
 def _with_designed_gain(resolved: Resolved) -> Resolved:

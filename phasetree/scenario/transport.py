@@ -87,6 +87,11 @@ def external_agents(resolved: Resolved) -> dict[int, ExternalSection]:
             raise InputError(f"{key}: agent {table.agent} is external already")
         if table.topic and not (scenario.mqtt and scenario.mqtt.broker):
             raise InputError(f"{key}: a `topic` needs mqtt.broker, where the device can find it")
+        coupling = resolved.coupling
+        if scenario.coupling.offsets is not None:
+            raise InputError(f"{key}: a device knows of no offset, so leave out coupling.offsets")
+        if any(agent in link for link in coupling.link_kappas):
+            raise InputError(f"{key}: a device has one κ, so none of its links can have its own")
         for fault in resolved.faults:
             if beyond_reach(fault, [agent]):
                 raise InputError(

@@ -3,6 +3,9 @@
 This is apart from resolving, so that opening a recording does not pay for it.
 """
 
+from collections import Counter
+
+from agents.laws.mesh import link_gain
 from phasetree.scenario import plant_limits
 from phasetree.scenario.grid_warnings import grid_warnings
 from phasetree.scenario.resolved import Resolved
@@ -12,7 +15,9 @@ def warnings(resolved: Resolved, engine: str) -> list[str]:
     """Whole sentences."""
     found = [*resolved.scenario.unit_warnings(), *grid_warnings(resolved)]
     unused_q = resolved.network.mode == "elected" and resolved.network.start is None
-    if unused_q and engine != "ideal" and resolved.scenario.coupling.q != "nearest":
+    if resolved.coupling.law.name == "mesh":
+        found += filter(None, [_mesh_gain_warning(resolved)])
+    elif unused_q and engine != "ideal" and resolved.scenario.coupling.q != "nearest":
         found.append(
             'An elected edge starts with the nearest q. For `q` to count, set tree = "fixed".'
         )
@@ -21,3 +26,16 @@ def warnings(resolved: Resolved, engine: str) -> list[str]:
 
         found += filter(None, [gain_warning(resolved)])
     return [*found, *plant_limits.tick_warnings(resolved, engine)]
+
+
+def _mesh_gain_warning(resolved: Resolved) -> str | None:
+    degrees = Counter(end for link in resolved.network.links for end in link)
+    for agent, degree in degrees.most_common(1):
+        kappa = resolved.coupling.kappa
+        if (gain := link_gain(kappa, degree, resolved.ticks.period_ns)) < kappa:
+            return (
+                f"At this tick rate the {degree:,} links of agent {resolved.network.title(agent)} "
+                f"pull with a gain of {gain:.3g}, since κ = {kappa:g} would overshoot. Raise "
+                "`rate` for more."
+            )
+    return None

@@ -154,7 +154,7 @@ class Compensated(Law):
         for peer, m in mismatches.items():
             track = tracks[peer.index]
             gain = 1e9 / max(track.trip_ns, least_trip_ns)
-            limit = min(kappa, gain * LINEAR_RANGE)
+            limit = min(kappa * peer.weight, gain * LINEAR_RANGE)
             edge_pull = max(-limit, min(limit, -gain * m))
             slowest_ns = max(slowest_ns, track.trip_ns)
             pull += track.agents * edge_pull

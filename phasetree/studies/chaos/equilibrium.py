@@ -1,17 +1,20 @@
 """Where the phases should come to rest on given edges, and how long that may take.
 
 With constant frequencies each edge settles at the mismatch that carries its load, less the turn
-that the phases make while the far end's is on its way. Otherwise, and under any law but the
-paper's, the agents must simply be in sync.
+that the phases make while the far end's is on its way. The mesh law shares the loads among all
+links, and has no such lag. Otherwise the agents must simply be in sync.
 """
 
 import math
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from agents.laws.mesh import link_gain
 from agents.sigma import build_sigma
 from phasetree.analysis.spread import Floats
+from phasetree.scenario.forest import Forest
 from phasetree.scenario.resolved import Resolved
 from phasetree.scenario.shapes import Edge
 from phasetree.studies.chaos.timescales import Timescales
@@ -20,8 +23,8 @@ from phasetree.theory.trees import hang, is_forest, parts, pointing_down
 
 # How many times the linear theory's settling time a network is given.
 MARGIN = 4
-# A fit of the clocks' offsets takes this long to forget a step.
-CLOCK_FIT_TICKS = 5000
+# A fit of the clocks' offsets takes the longer of these to forget a step.
+CLOCK_FIT_S, CLOCK_FIT_TICKS = 25.0, 200
 # Of a law that has no theory here, the patience assumes this gain, in 1/s.
 UNKNOWN_GAIN = 1.0
 MOST_TICKS = 2_000_000
@@ -37,6 +40,17 @@ def _age_ticks(resolved: Resolved, sender: int, receiver: int) -> float:
     )
 
 
+def _mesh_gains(resolved: Resolved) -> Mapping[Edge, float]:
+    links, period_ns = resolved.network.links, resolved.ticks.period_ns
+    degrees = Counter(end for link in links for end in link)
+    return {
+        (a, b): link_gain(
+            resolved.coupling.kappa_of((a, b)), max(degrees[a], degrees[b]), period_ns
+        )
+        for a, b in links
+    }
+
+
 class Rest:
     """`edges` are (far end, owner). `phases` is None if the gain cannot carry their loads."""
 
@@ -47,13 +61,20 @@ class Rest:
         self._rooted = hang(self._agents, edges, resolved.coupling.reference)
         self._part = np.asarray(parts(self._rooted))
         self._sigma = build_sigma(resolved.coupling.sigma, resolved.coupling.delta)
+        self._mesh = resolved.coupling.law.name == "mesh"
+        self._gains = (
+            _mesh_gains(resolved)
+            if self._mesh
+            else {edge: resolved.coupling.kappa_of(edge) for edge in edges}
+        )
         self.phases = self._phases()
 
     def distance(self, theta: Sequence[float]) -> float:
         """The spread that is left when the predicted phases are taken off."""
         if self.phases is None:
             return math.inf
-        return statics.spread(np.asarray(theta) - self.phases, self._part)
+        seen = np.subtract(theta, self._resolved.coupling.offsets)
+        return statics.spread(seen - self.phases, self._part)
 
     @property
     def spread(self) -> float:
@@ -63,15 +84,16 @@ class Rest:
         """Seconds in which any phases should come within the tolerance of their rest."""
         coupling, tolerance = self._resolved.coupling, self._resolved.scenario.tolerance
         slope = min(self._sigma(size) / size for size in (min(tolerance, 1.0), 1.0, 2.0))
-        gain = coupling.kappa * (1.0 if coupling.compensate else max(slope, 0.01))
-        if not coupling.has_theory:
+        kappa = min(filter(None, self._gains.values()), default=UNKNOWN_GAIN)
+        gain = kappa * (1.0 if coupling.compensate else max(slope, 0.01))
+        if coupling.law.name not in ("hybrid", "compensated", "mesh"):
             gain = UNKNOWN_GAIN
         tree = pointing_down(self._rooted)
         least = statics.least_eigenvalue(self._agents, tree, coupling.reference)
         # A high gain is no quicker than the messages are.
         rate = min(gain, 0.5 / scales.round_trip) * min(least, 1.0)
         folds = max(1.0, math.log(math.pi * self._agents / tolerance))
-        fitting = 0 if coupling.shared_clock else CLOCK_FIT_TICKS * scales.tick
+        fitting = 0 if coupling.shared_clock else max(CLOCK_FIT_S, CLOCK_FIT_TICKS * scales.tick)
         return min(MARGIN * folds / rate + fitting, MOST_TICKS * scales.tick)
 
     def likely_cause(self) -> str:
@@ -103,28 +125,37 @@ class Rest:
 
     def _phases(self) -> Floats | None:
         resolved, edges, coupling = self._resolved, self._edges, self._resolved.coupling
-        if coupling.law.name != "hybrid" or any(resolved.oscillators.plants) or not edges:
+        locks_apart = self._mesh or coupling.law.name == "hybrid"
+        if not locks_apart or any(resolved.oscillators.plants) or not edges:
             return np.zeros(self._agents)
         omega = np.asarray(resolved.oscillators.omega, float)
         common = statics.common_frequency(self._rooted, omega, coupling.reference)
+        if self._mesh:
+            return self._phases_with_cycles(omega - common, np.zeros(len(self._gains)))
         lag = np.asarray([common[a] * _age_ticks(resolved, a, b) for a, b in edges])
         lag /= resolved.scenario.rate
         if not is_forest(self._agents, edges):
             return self._phases_with_cycles(omega - common, lag)
         loads = statics.loads(self._agents, edges, omega, coupling.reference)
-        mismatches = statics.inverse(self._sigma, math.pi + coupling.delta)(loads / coupling.kappa)
+        kappas = np.array([self._gains[edge] for edge in edges])
+        if not kappas.all():
+            return None
+        mismatches = statics.inverse(self._sigma, math.pi + coupling.delta)(loads / kappas)
         if np.isnan(mismatches).any():
             return None
         return statics.lifted_phases(self._rooted, edges, mismatches - lag)
 
-    def _phases_with_cycles(self, surplus: Floats, lag: Floats) -> Floats:
+    def _phases_with_cycles(self, surplus: Floats, lag: Floats) -> Floats | None:
         """The rest with no twist round any cycle, taking σ as linear near it."""
-        coupling, size = self._resolved.coupling, min(self._resolved.scenario.tolerance, 1.0)
-        gain = coupling.kappa * max(self._sigma(size) / size, 0.01)
-        laplacian, pull = np.zeros((self._agents, self._agents)), surplus / gain
-        for (a, b), behind in zip(self._edges, lag, strict=True):
-            laplacian[[a, b, a, b], [a, b, b, a]] += 1, 1, -1, -1
-            pull[[a, b]] += behind, -behind
+        size = min(self._resolved.scenario.tolerance, 1.0)
+        slope = max(self._sigma(size) / size, 0.01)
+        pulling = [edge for edge, gain in self._gains.items() if gain]
+        if Forest.spanning(self._agents, pulling).parts > len(set(self._part.tolist())):
+            return None
+        laplacian, pull = np.zeros((self._agents, self._agents)), surplus / slope
+        for ((a, b), gain), behind in zip(self._gains.items(), lag, strict=True):
+            laplacian[[a, b, a, b], [a, b, b, a]] += gain, gain, -gain, -gain
+            pull[[a, b]] += gain * behind, -gain * behind
         moving = np.flatnonzero(self._part != np.arange(self._agents))
         phases = np.zeros(self._agents)
         phases[moving] = np.linalg.solve(laplacian[np.ix_(moving, moving)], pull[moving])

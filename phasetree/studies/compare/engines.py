@@ -61,7 +61,9 @@ def compare_engines(
     resolved = resolve(shared)
     if engines is None and not resolved.coupling.has_theory:
         names.remove("ideal")
-        notes.append(f"The ideal engine cannot solve the law {resolved.coupling.law.name}.")
+        law, one_gain = resolved.coupling.law.name, resolved.coupling.one_gain
+        what = f"the law {law}" if one_gain else "edges with gains of their own"
+        notes.append(f"The ideal engine cannot solve {what}.")
     for engine in names:  # whatever one refuses is refused before any runs
         experiment = Experiment(resolved, engine, folder or Path(tempfile.gettempdir()))
         notes += experiment.notes + experiment.warnings

@@ -48,9 +48,11 @@ def _law(resolved: Resolved) -> dict[str, str]:
     if law.parameters:
         values = (f"{key} = {_in_a_cell(value, [value])}" for key, value in law.parameters.items())
         said["Parameters"] = ", ".join(itertools.islice(values, MOST_DIFFERENCES))
-    if law.keeps_q:
+    if law.keeps_q or law.name == "mesh":
         said["Coupling σ"] = str(coupling.sigma["kind"]) + ", compensated" * coupling.compensate
-        said["Gain κ"] = f"{coupling.kappa:.4g}"
+        said["Gain κ"] = f"{coupling.kappa:.4g}" + ", but for some links" * (not coupling.one_gain)
+    if offsets := resolved.scenario.coupling.offsets:
+        said["Offsets"] = offsets if isinstance(offsets, str) else "as listed"
     return said
 
 

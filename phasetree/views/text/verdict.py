@@ -17,6 +17,7 @@ _UNJUDGED = {
     "brief": "the spread came within the tolerance too late to tell whether it stays. "
     "Raise `duration` or `sample_rate`.",
 }
+_PATTERNS = {"even": "even spacing", "case": "the case's angles"}
 _DOUBTS = {
     "passing": "the phases are still moving against each other, and on course to leave it",
     "intermittent": "it keeps leaving it",
@@ -51,6 +52,16 @@ def verdict_lines(summary: Summary) -> Iterator[str]:
 
 
 def headline(summary: Summary) -> str:
+    offsets = summary.get("offsets")
+    if not (offsets and summary["running"]) or grid.leads(summary):
+        return _outcome(summary, "")
+    pattern = _PATTERNS[offsets] if isinstance(offsets, str) else "the given offsets"
+    if summary["verdict"] == "synchronized":
+        return _outcome(summary, f" of {pattern}")
+    return f"{_outcome(summary, '')} The spread is measured from {pattern}."
+
+
+def _outcome(summary: Summary, of_pattern: str) -> str:
     spread, tolerance = summary["final_spread"], summary["tolerance"]
     if spread is None or not summary["running"]:
         return "No agent was running at the end." if spread is not None else "It has no samples."
@@ -63,7 +74,7 @@ def headline(summary: Summary) -> str:
         return f"No verdict: {_UNJUDGED[summary['doubt'] or 'unseen']}"
     if verdict == "synchronized":
         return (
-            f"Synchronized: {who} stayed within {tolerance:g} rad {_since(summary)}. "
+            f"Synchronized: {who} stayed within {tolerance:g} rad{of_pattern} {_since(summary)}. "
             f"The final spread is {spread:.3g} rad."
         )
     if verdict == "locked":
