@@ -36,6 +36,7 @@ class Traffic:
         self.degraded = {(a, b) for fault in degrades for a, b in fault.directions}
         self._paused = {fault.agent for fault in resolved.faults if fault.kind == "pause"}
         self.directions: dict[Edge, Direction] = defaultdict(Direction)  # (sender, receiver)
+        self._transits_ns: Counter[int] = Counter()  # to two figures, so that there are few
         self.ticks = self.late = self.rejected = self.cpu_ns = 0
         self._transport_loss = TransportLoss(resolved)
 
@@ -45,6 +46,7 @@ class Traffic:
             self.late += report.late
             self.rejected += report.rejected
             self.cpu_ns += report.cpu_ns
+            self._transits_ns.update(int(float(f"{ns:.2g}")) for ns in report.transits_ns)
             for tally in map(LinkTally._make, report.links):
                 out = self.directions[report.agent, tally.peer]
                 out.sent += tally.sent
@@ -87,6 +89,15 @@ class Traffic:
         added = {cause: ns / total.total() / 1e9 for cause, ns in added_ns.items() if ns}
         extras = {"asked": asked_ns / total.total() / 1e9, "added": added}
         return statistics(total) | extras | {"tick": 1 / self._resolved.scenario.rate}
+
+    def transit(self) -> dict[str, float] | None:
+        """Of the messages that a live run timed, in seconds by the wall clock."""
+        seen = self._transits_ns
+        if not seen:
+            return None
+        ordered, passed = sorted(seen.items()), 0
+        high_ns = next(ns for ns, n in ordered if (passed := passed + n) >= 0.99 * seen.total())
+        return statistics(seen) | {"p99": high_ns / 1e9, "messages": seen.total()}
 
     def _added_ns(self, direction: Edge, seen: Counter[int]) -> dict[str, float]:
         """The wait for a tick is predicted. The rest goes to the one cause that can explain it."""

@@ -26,7 +26,8 @@ def command(
     """Write a commented scenario, with a gain and a rate that suit its network."""
     from phasetree import output
     from phasetree.scenario.read import parse_changes
-    from phasetree.scenario.starter import LONGEST_S, starter
+    from phasetree.scenario.starter import starter
+    from phasetree.views.text.init import remarks
 
     if file and out is None and file.suffix.lower() == ".toml":
         file, out = None, file
@@ -37,12 +38,7 @@ def command(
     made = starter(file, out.parent, parse_changes(assignments or []))
     output.write(out, made.text, overwrite=overwrite, parents=True)
 
-    network, notes = made.resolved.network, list(made.resolved.notes)
-    if made.settling_s > LONGEST_S:
-        notes.append(
-            f"At this rate, spread phases would need about {made.settling_s:,.0f} s to meet, so "
-            "the scenario starts them in sync and shows whether they stay so."
-        )
+    network, notes = made.resolved.network, [*made.resolved.notes, *remarks(made)]
     found = {"out": str(out), "agents": len(network), "links": len(network.links), "notes": notes}
     engine = " --engine virtual" if made.too_many_for_live else ""
     lines = [*notes, f"Wrote {out}. Next: phasetree run {shlex.quote(str(out))}{engine}"]

@@ -62,20 +62,22 @@ def starter_text(keys: Mapping[str, Any], resolved: Resolved) -> str:
     loaded = max(grid.classical.buses, key=lambda bus: bus.shunt.real)
     step_mw = float(f"{abs(sum(grid.classical.power)) * grid.classical.base_mva / 100:.1g}")
     a, b, circuit = lines[len(lines) // 2] if lines else (0, 0, "1")
-    given = tomli_w.dumps({key: keys[key] for key in ("grid", "network", "links") if key in keys})
+    coupling = keys.get("coupling")
+    given = tomli_w.dumps({"duration": 10, **keys})
+    uncontrolled = [
+        "[coupling]",
+        'sigma = "none"         # no control. Or sigma = "ramp" and offsets = "case"',
+    ]
     trip = tomli_w.dumps({"kind": "trip", "circuit": circuit}).splitlines()
     return "\n".join(
         [
             f"# {counted(len(resolved.network), 'classical machine')} on "
             f"{counted(len(buses), 'bus', 'buses')}, at {grid.rated_hz:g} Hz. They start at rest.",
-            "duration = 10",
-            "",
             given,
             "# [oscillators]",
             f'# nominal = "{grid.rated_hz:g}Hz"     # θ turns at it, so that latency costs phase',
             "",
-            "[coupling]",
-            'sigma = "none"         # no control. Or sigma = "ramp" and offsets = "case"',
+            *([] if coupling else uncontrolled),
             "",
             "# [[fault]]",
             '# kind = "load"',

@@ -1,8 +1,9 @@
-"""The commented scenario that `init` writes, with a rate, a gain and a duration for its network.
+"""The scenario that `init` writes, with a rate, a gain and a duration for its network.
 
-The rate is what about one core carries live. The gain is proved stable, at the mean delay, on any
-tree that the agents may elect. The frequencies differ little enough for that gain to hold the
-phases within tolerance.
+The rate is one at which the links, and not the tick, set the latency. If a core cannot carry that
+live, the run is slowed down. The gain is one at which the ramp is stable, at the mean delays, on
+any tree that the agents may elect. The frequencies differ little enough for that gain to hold the
+phases within tolerance. A key that the user sets is kept, and the others are chosen to suit it.
 """
 
 import math
@@ -12,7 +13,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import tomli_w
 
 from agents.timebase import SECOND_NS
 from phasetree.errors import InputError
@@ -24,31 +24,30 @@ from phasetree.scenario.model import Scenario, with_changes
 from phasetree.scenario.network import Network
 from phasetree.scenario.resolve import resolve
 from phasetree.scenario.resolved import Resolved
-from phasetree.strings import counted, printable
+from phasetree.scenario.starter_file import commented
+from phasetree.strings import printable
 from phasetree.theory import stability, statics
 from phasetree.theory.trees import hang
 
 RATES = (200, 100, 50, 20, 10, 5)
+FASTER_RATES = (500, 1000, 2000, 5000, 10_000)
 TICKS_PER_CORE_SECOND = 6000  # of one agent with two links
-LONGEST_S = 150
+LONGEST_TICK = 2  # times the median delay
+MOST_SLOWDOWN = 100
+LONGEST_S = 200  # by the wall clock
 _RING = {"shape": "ring", "agents": 8}
-_TOLERANCE = 0.1
 
 
 class Starter(NamedTuple):
     text: str
     resolved: Resolved
-    settling_s: float  # about how long the phases need to meet
     too_many_for_live: bool  # for one core, even at the lowest rate
+    settling_s: float | None = None  # what spread phases would need to meet, if that is too long
+    delay_s: float | None = None  # the median link's, if it is known and not zero
 
 
 def starter(file: Path | None, folder: Path, changes: Mapping[str, Any]) -> Starter:
-    """A scenario on a network or a trace, to be saved in `folder`. `changes` say how to read it."""
-    for key in changes:
-        if not key.startswith(("network.", "links.", "grid.")):
-            raise InputError(
-                f"--set: init takes keys of [network] and [links], or of [grid], and not {key!r}"
-            )
+    """A scenario on a network or a trace, to be saved in `folder`. `changes` are kept in it."""
     kind, notes = _kind(file, changes), list[str]()
     if file and (grid := grid_keys(file, changes, notes, seek_dynamics=True)):
         return _of_grid(with_changes({"grid": grid}, changes), folder, notes)
@@ -58,26 +57,93 @@ def starter(file: Path | None, folder: Path, changes: Mapping[str, Any]) -> Star
     try:
         keys = with_changes(keys, changes)
         resolved = resolve(Scenario(**keys))
-        if not keys["links"].keys() & {"delay", "trace"}:
+        if not keys.setdefault("links", {}).keys() & {"delay", "trace"}:
             keys["links"] = _links_from(resolved.network) | keys["links"]
             resolved = resolve(Scenario(**keys))
+        delay_s = _median_delay_s(resolved)
+        pace = _pace(resolved, keys, delay_s)
+        if keys.get("coupling", {}).get("kappa") == "auto":  # which depends on the rate
+            resolved = resolve(Scenario(**keys | pace))
+        chosen, settling_s = _choices(resolved, keys, pace)
+        chosen = {key: value for key, value in chosen.items() if not _is_given(keys, key)}
+        keys = with_changes(keys, chosen)
+        resolved = resolve(Scenario(**keys))
     except InputError as error:
         raise with_set_hint(error, kind) from None
+    text = commented(_relative(keys, folder), chosen.keys(), resolved)
+    busy = RATES[-1] * _load(resolved.network) > TICKS_PER_CORE_SECOND
+    return Starter(text, resolved, busy, settling_s, delay_s)
 
-    network = resolved.network
-    load = len(network) + len(network.links) / 2
-    rate = next((rate for rate in RATES if rate * load <= TICKS_PER_CORE_SECOND), RATES[-1])
-    kappa = _gain(resolved, rate)
-    settling_s = _settling_s(network, kappa)
-    too_slow = settling_s > LONGEST_S
-    values = {
-        "duration": 20 if too_slow else max(10, 5 * math.ceil(settling_s / 5)),
-        "rate": rate,
-        "kappa": kappa,
-        "omega": _two_figures(min(1.0, kappa * _TOLERANCE / 3 / _spread_per_omega(resolved))),
+
+def _is_given(keys: Mapping[str, Any], dotted: str) -> bool:
+    section, _, key = dotted.rpartition(".")
+    return key in (keys.get(section, {}) if section else keys)
+
+
+def _load(network: Network) -> float:
+    return len(network) + len(network.links) / 2
+
+
+def _median_delay_s(resolved: Resolved) -> float | None:
+    delays_ns = [resolved.links.mean_delay_ns(*link) for link in resolved.network.links]
+    return float(np.median(delays_ns or [0])) / SECOND_NS or None
+
+
+def _pace(resolved: Resolved, keys: Mapping[str, Any], delay_s: float | None) -> dict[str, float]:
+    """The `rate`, and the `slowdown` at which about one core carries it."""
+    scenario, load = resolved.scenario, _load(resolved.network)
+    live = next((rate for rate in RATES if rate * load <= TICKS_PER_CORE_SECOND), RATES[-1])
+    rate: float = scenario.rate
+    if "rate" not in keys:
+        most = live * (scenario.slowdown if "slowdown" in keys else MOST_SLOWDOWN)
+        most = min(most, FASTER_RATES[-1])
+        rates = [rate for rate in sorted(RATES + FASTER_RATES) if live <= rate <= most] or [live]
+        suited = (rate for rate in rates if not delay_s or 1 / rate <= LONGEST_TICK * delay_s)
+        rate = max(next(suited, rates[-1]), getattr(scenario, "send_rate", None) or 0)
+    needed = math.ceil(rate / max(live, TICKS_PER_CORE_SECOND / load))
+    return {"rate": rate, "slowdown": scenario.slowdown if "slowdown" in keys else needed}
+
+
+def _choices(
+    resolved: Resolved, keys: Mapping[str, Any], pace: Mapping[str, float]
+) -> tuple[dict[str, Any], float | None]:
+    """By dotted key; and the time that spread phases would need, if they must start in sync."""
+    scenario, rate = resolved.scenario, pace["rate"]
+    # A faster tick allows a higher gain, which makes up for the slowdown with a shorter run.
+    speed = max(1.0, pace["slowdown"])
+    kappa = _two_figures(min(10.0 * speed, _safe_gain(resolved, rate)))
+    if _is_given(keys, "coupling.kappa"):
+        kappa = resolved.coupling.kappa or kappa
+    settling_s = 2 / speed + _settling_s(resolved.network, kappa)
+    given_s = scenario.duration if "duration" in keys else 0
+    too_slow = settling_s > max(given_s, LONGEST_S / speed)
+    too_slow &= not _is_given(keys, "oscillators.phase")
+    wall_s = 20 if too_slow else max(10, 5 * math.ceil(min(settling_s * speed, 2 * LONGEST_S) / 5))
+    ends = [time for fault in scenario.fault for time in (fault.at, fault.until) if time]
+    after = scenario.expect.after if scenario.expect else None
+    duration = max(max(wall_s / speed, 1) + max(ends, default=0), 1.1 * (after or 0))
+    chosen: dict[str, Any] = {
+        "seed": scenario.seed,
+        "duration": _plain(math.ceil(round(duration * 10, 6)) / 10),
+        "rate": _plain(rate),
+        "sample_rate": _plain(min(100 if speed < 10 else 1000, rate)),
+        "tolerance": scenario.tolerance,
     }
-    text = _text(_relative(keys, folder), values, network, too_slow)
-    return Starter(text, resolved, settling_s, rate * load > TICKS_PER_CORE_SECOND)
+    if pace["slowdown"] > 1:
+        chosen["slowdown"] = _plain(pace["slowdown"])
+    if scenario.oscillators.model == "constant":
+        most = _two_figures(min(1.0, kappa * scenario.tolerance / 3 / _spread_per_omega(resolved)))
+        chosen["oscillators.omega"] = {"uniform": [-most, most]}
+        chosen["oscillators.phase"] = 0 if too_slow else "spread"
+    if resolved.coupling.law.name == "hybrid":
+        chosen["coupling.sigma"] = "ramp"
+    if resolved.coupling.has_theory:
+        chosen["coupling.kappa"] = _plain(kappa)
+    return chosen, settling_s if too_slow and "oscillators.phase" in chosen else None
+
+
+def _plain(value: float) -> float:
+    return int(value) if value == int(value) else value
 
 
 def _of_grid(keys: dict[str, Any], folder: Path, notes: list[str]) -> Starter:
@@ -87,7 +153,7 @@ def _of_grid(keys: dict[str, Any], folder: Path, notes: list[str]) -> Starter:
     machines = len(resolved.network)
     load = machines * (1 + machines / 30)  # each feels every other
     text = starter_text(_relative(keys, folder), resolved)
-    return Starter(text, resolved, 0.0, RATES[0] * load > TICKS_PER_CORE_SECOND)
+    return Starter(text, resolved, RATES[0] * load > TICKS_PER_CORE_SECOND)
 
 
 def _kind(file: Path | None, changes: Mapping[str, Any]) -> str:
@@ -127,7 +193,7 @@ def _has_distances(network: Network) -> bool:
     return len({network.coordinates[agent] for agent in linked} - {None}) > 1
 
 
-def _gain(resolved: Resolved, rate: float) -> float:
+def _safe_gain(resolved: Resolved, rate: float) -> float:
     network, links = resolved.network, resolved.links
     trips: dict[int, float] = {}
     for a, b in network.links:
@@ -139,8 +205,7 @@ def _gain(resolved: Resolved, rate: float) -> float:
             trips[id(link)] = stability.round_trip_ticks(delay_ns / SECOND_NS, rate, loss=loss)
     each = [trips[id(links.impairment(a, b))] for a, b in network.links]
     elected = network.mode == "elected"
-    safe = stability.safe_gain(len(network), network.links, each, rate, elected=elected)
-    return _two_figures(min(10.0, safe))
+    return stability.safe_gain(len(network), network.links, each, rate, elected=elected)
 
 
 def _spanning(network: Network) -> list[tuple[int, int]]:
@@ -151,7 +216,9 @@ def _settling_s(network: Network, kappa: float) -> float:
     """The slowest mode decays at κλ, from a few turns apart to the tolerance."""
     if not network.links:
         return 0.0
-    return 2 + 5.5 / (kappa * statics.least_eigenvalue(len(network), _spanning(network)))
+    # The tree that is elected may be deeper, and so slower, than the breadth-first one.
+    folds = 8.0 if len(network.links) >= len(network) else 5.5
+    return folds / (kappa * statics.least_eigenvalue(len(network), _spanning(network)))
 
 
 def _spread_per_omega(resolved: Resolved) -> float:
@@ -174,97 +241,11 @@ def _relative(value: Any, folder: Path, key: str = "") -> Any:
     if isinstance(value, dict):
         inner = {name: _relative(item, folder, name) for name, item in value.items()}
         return inner["file"] if key == "trace" and list(inner) == ["file"] else inner
+    if isinstance(value, list):
+        return [_relative(item, folder) for item in value]
     if key not in ("file", "nodes", "trace", "dynamics") or not isinstance(value, str | Path):
         return value
     path = Path(value).expanduser()
     path = path.parent.resolve() / path.name
     near = os.path.relpath(path, folder.resolve())
     return str(path) if near.startswith("../../") else near
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_toml, value)) + "]"
-    return tomli_w.dumps({"v": value}).removeprefix("v = ").strip()
-
-
-def _line(setting: str, remark: str = "") -> str:
-    return f"{setting:<40} # {remark}" if remark else setting
-
-
-_REMARKS = {
-    "shape": "or path, star, binary, grid, complete, random",
-    '"5ms"': "one way: a guess, so put your own here",
-    '"distance"': "through fibre, from the coordinates",
-    "trace": "replayed in a loop, on every link",
-}
-
-
-def _given(table: Mapping[str, Any]) -> list[str]:
-    return [
-        _line(f"{key} = {_toml(value)}", _REMARKS.get(key) or _REMARKS.get(_toml(value), ""))
-        for key, value in table.items()
-    ]
-
-
-def _unless_given(table: Mapping[str, Any], *examples: tuple[str, str]) -> list[str]:
-    return [_line(f"# {a}", b) for a, b in examples if a.partition(" ")[0] not in table]
-
-
-def _text(
-    keys: Mapping[str, Any], values: Mapping[str, float], network: Network, in_sync: bool
-) -> str:
-    is_case = network.source is not None and network.source.case is not None
-    duration, omega = values["duration"], values["omega"]
-    ends = network.named(network.links[:1] or [(0, 0)])[0]
-    lines = [
-        f"# {counted(len(network), 'agent')} and {counted(len(network.links), 'link')}. "
-        'Times are seconds, or text such as "20ms".',
-        _line("seed = 1", "of every random draw"),
-        _line(f"duration = {duration}"),
-        _line(f"rate = {values['rate']}", "ticks a second: a higher rate allows a higher gain"),
-        _line(f"sample_rate = {min(100, values['rate'])}", "samples recorded a second"),
-        _line(f"tolerance = {_TOLERANCE}", "rad: the spread that counts as in sync"),
-        "",
-        "[network]",
-        *_given(keys["network"]),
-        *_unless_given(keys["network"], ('tree = "fixed"', "by default the agents elect one")),
-        "",
-        "[oscillators]",
-        _line(
-            f"omega = {{ uniform = [{-omega:g}, {omega:g}] }}",
-            "rad/s: a wider range locks at a wider spread",
-        ),
-        _line("phase = 0", 'in sync from the start: "spread" would take too long to meet')
-        if in_sync
-        else _line('phase = "spread"', 'or "random", one number, or a list'),
-        *[_line('# model = "swing"', 'the power flow of the case: drop omega, set phase = "case"')]
-        * is_case,
-        "",
-        "[coupling]",
-        _line('sigma = "ramp"', 'or "sign", "sine", and more'),
-        _line(f"kappa = {values['kappa']:g}", "stable on any tree, at this rate and delay"),
-        _line("# compensate = true", "makes up for the delay, and for unequal frequencies"),
-        "",
-        "[links]",
-        *_given(keys["links"]),
-        *_unless_given(
-            keys["links"],
-            ('jitter = "1ms"', ""),
-            ('loss = "5%"', ""),
-            ('trace = "ping.txt"', "replay measured latency and loss"),
-        ),
-        "",
-        "# [[fault]]",
-        _line('# kind = "cut"', "or degrade, partition, kill, pause, and more"),
-        f"# link = {_toml(list(ends))}",
-        f"# at = {duration / 4:g}",
-        f"# until = {duration / 2:g}",
-        "",
-        _line("# [expect]", "makes the run a test"),
-        f"# spread = {_TOLERANCE}",
-        f"# after = {duration - 1}",
-    ]
-    return "\n".join(lines) + "\n"

@@ -99,6 +99,11 @@ def _network(summary: Mapping[str, Any]) -> Iterator[str]:
                 f"The tick of {span(latency['tick'])}, not the links, sets that latency: a message "
                 "waits for its receiver's next tick. A higher `rate` shortens it."
             )
+    if transit := summary.get("transit"):
+        yield (
+            f"Transit by the wall clock, without the emulated delay: {span(transit['median'])} "
+            f"(median of {transit['messages']:,} messages), and {span(transit['p99'])} for 99%."
+        )
     if messages["sent"]:
         rejected = messages["rejected"]
         yield (
