@@ -80,8 +80,8 @@ def _tail_spread(run: Recorded) -> float:
 
 
 def _kappa_limit(resolved: Resolved) -> float | None:
-    """None for any law but the paper's, and for a σ with no finite slope at 0."""
-    if resolved.coupling.law.name != "hybrid":
+    """None for any law but the paper's at one gain, and for a σ with no finite slope at 0."""
+    if resolved.coupling.law.name != "hybrid" or not resolved.coupling.one_gain:
         return None
     return predict(with_faults(resolved, survey(resolved, sample_plants=False))).largest_gain()
 
