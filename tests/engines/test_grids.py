@@ -2,13 +2,17 @@
 
 import math
 import os
+import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
 from grid_cases import five_bus_flow, five_bus_grid, five_bus_swings, five_buses_matpower
+from tools import PHASETREE, wait_for
 
 import phasetree
+from coordinator import control
+from phasetree.views.watch.actions import Actions
 
 CORPUS = Path(os.environ.get("PHASETREE_CORPUS", ""))
 FREE = {"sigma": "none"}
@@ -136,3 +140,33 @@ def test_a_clock_error_costs_its_angle_at_the_nominal_frequency(tmp_path):
             "fault": [{"kind": "clock", "agent": 1, "offset": "1ms"}]}  # fmt: skip
     run = phasetree.run(keys, engine="virtual", out=tmp_path / "run")
     assert run.spread[-1] == pytest.approx(math.tau * 60e-3, rel=0.01)
+
+
+@pytest.mark.live
+def test_injected_faults_act_on_live_machines_as_their_replay_says(tmp_path):
+    folder, scenario = tmp_path / "run", tmp_path / "grid.toml"
+    grid = five_bus_grid(tmp_path) | {"damping": 20}
+    phasetree.Scenario(duration=280, grid=grid, coupling=FREE).save(scenario)
+
+    def now_s():
+        return (control.ask(folder, {"op": "status"})["now_ns"] or 0) / 1e9
+
+    with subprocess.Popen([*PHASETREE, "run", scenario, "--out", folder, "--quiet"]) as process:
+        try:
+            wait_for(lambda: control.is_live(folder) and now_s() > 0, "the start")
+            actions = Actions(folder, phasetree.load(folder).recording.resolved.network)
+            assert "+15 MW" in actions.carry_out(b'{"do": "load", "bus": 3, "step": 15}')
+            assert "4 – 5 (circuit 1)" in actions.carry_out(b'{"do": "trip", "line": 3}')
+            last = phasetree.inject(folder, "trip", line=[4, 5], circuit=2)
+            with pytest.raises(phasetree.InputError, match="islands the grid"):
+                phasetree.inject(folder, "trip", line=[3, 4])
+            wait_for(lambda: now_s() > last.at + 3, "the swings to decay")
+            control.ask(folder, {"op": "stop"})
+            process.wait()
+        finally:
+            process.terminate()
+    live, end = phasetree.load(folder), round(last.at + 2.5, 2)
+    theta = phasetree.run(folder, "ideal", changes={"duration": end}).theta
+    apart, seen = (wrapped(row - row[0]) for row in (theta[-1], live.theta[len(theta) - 1]))
+    assert abs(wrapped(apart - theta[0] + theta[0, 0])).max() > 0.1
+    assert seen == pytest.approx(apart, abs=0.02)

@@ -116,7 +116,8 @@ def _powers(grid: Summary) -> Iterator[str]:
     each = ", ".join(f"{_power(grid, source['power'])} ({source['agent']})" for source in told)
     more = f", and {len(running) - len(told):,} more in --json" * (len(told) < len(running))
     yield f"Power at the end, by agent: {each}{more}."
-    if (error := grid["sharing_error"]) is not None and grid["state"] != "forced":
+    error, moving = grid["sharing_error"], grid["state"] in ("swinging", "out_of_step")
+    if error is not None and grid["state"] != "forced" and not (moving and error >= 1):
         beyond = sum(source["power"] - source["set_point"] for source in running)
         how = f"share that by their droops with an error of {error:.2%}"
         yield (
