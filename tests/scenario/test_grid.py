@@ -24,7 +24,8 @@ def machines(tmp_path):
 
 def test_links_come_from_electrical_distance_unless_given(machines):
     chosen = machines(network={"nearest": 0, "tree": "fixed"})
-    assert chosen.network.links == [(0, 2), (1, 2)]  # 2 and 3 meet at bus 5, and 3 also feeds 4
+    # The impedances between the machines' buses are 0.132 for 1–2, 0.134 for 1–3 and 0.129 for 2–3.
+    assert chosen.network.links == [(0, 1), (1, 2)]
     assert "electrical distance" in " ".join(chosen.notes)
     assert machines(network={"shape": "star"}).network.links == [(0, 1), (0, 2)]
     assert machines(network={"edges": [[3, "BUS 1"]]}).network.links == [(2, 0)]
@@ -42,7 +43,8 @@ def test_a_file_of_links_keeps_its_delays(machines, tmp_path):
 
 def test_inertia_and_damping_are_brought_to_the_system_base(tmp_path):
     (tmp_path / "five.m").write_text(five_buses_matpower())
-    grid = five_bus_grid(tmp_path) | {"file": tmp_path / "five.m", "damping": 2}
+    (tmp_path / "five.csv").write_text("bus,H,xd_prime,D\n1,5,0.3,2\n2,3,0.25,0\n3,4,0.2,0\n")
+    grid = {"file": tmp_path / "five.m", "dynamics": tmp_path / "five.csv"}
     for more, hertz in (({}, 60), ({"oscillators": {"nominal": "50Hz"}}, 50)):
         plant = resolve(Scenario(grid=grid, **more)).oscillators.plants[0]
         assert plant["inertia"] == pytest.approx(2 * 5 * 3 / (math.tau * hertz))
