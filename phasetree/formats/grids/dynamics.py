@@ -88,6 +88,9 @@ def _records(text: str) -> Iterator[Record]:
         if not fields and line.lstrip().startswith(("#", "%", "!")):
             continue
         more, ended = split(number, line)
+        if fields and more[1:2] and more[1].upper() in MODELS and more[0].isdecimal():
+            yield Record(start, fields)  # a title, or a record that lacks its /
+            fields = []
         start = start if fields else number
         fields += filter(None, more)
         if ended and fields:
@@ -174,6 +177,8 @@ def parse_table(table: Table) -> Dynamics:
             "H, x′d and D are taken to be on each machine's own MVA base, as the case gives it. "
             "If they are on another, put that in a column `mva`."
         )
+    if folded(heading := headings[first][columns["xd_prime"]]) == "xd" and heading.isalpha():
+        found.notes.append(f"The column {quoted(heading)} is taken as the transient reactance x′d.")
     if "D" not in columns:
         found.notes.append("The table of machines has no column D, so they have no damping.")
     return found

@@ -26,6 +26,7 @@ from phasetree.formats.network import Builder, NetworkFile, too_many_links, too_
 from phasetree.strings import counted, quoted
 
 VERSIONS = range(32, 36)
+_NO_SWITCHES = re.compile(r"END OF BRANCH DATA, ?BEGIN TRANSFORMER", re.IGNORECASE)
 _SETTING = re.compile(r"[A-Za-z]{2,}")
 
 
@@ -59,6 +60,8 @@ class _Reader:
         self.system = PowerSystem(self.base, [], [], [], hertz)
         records = (Record(n, split(n, line)[0]) for n, line in lines[start + 3 :])
         self._records = (record for record in records if any(record.fields))
+        # Some writers of version 34 leave out the switching devices, as their remarks then show.
+        self._has_switches = self.version >= 34 and not _NO_SWITCHES.search(text)
         self._held: Record | None = None
         self._ended = False
         self._index: dict[int, int] = {}
@@ -189,7 +192,7 @@ class _Reader:
             at_b = charging + record.pair(shunts + 2, "GJ", "BJ")
             closed = record.code(shunts + 4, "the status", 1, range(2)) == 1
             self._add_line(record, closed, impedance, at_a, at_b)
-        for record in self._group("switching device") if self.version >= 34 else ():
+        for record in self._group("switching device") if self._has_switches else ():
             closed = record.code(16, "the status", 1, range(3)) > 0
             self._add_line(record, closed, 1j * record.number(3, "X", 1e-4), 0j, 0j)
 

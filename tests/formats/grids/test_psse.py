@@ -145,6 +145,16 @@ def test_an_impedance_correction_table(system, version, before, table):
     assert found.branches[0].impedance == pytest.approx(0.11j)
 
 
+def test_version_34_without_its_group_of_switches(system):
+    text = five_buses(34).replace("DATA\n0 / END OF SWITCH DATA", "DATA, BEGIN TRANSFORMER DATA")
+    assert system(text).branches == system(FIVE).branches
+
+
+def test_a_title_or_a_missing_slash_does_not_swallow_a_machine(machines):
+    found, said = machines(FIVE, "Our machines\n" + FIVE_DYR.replace("/", "", 1))
+    assert len(found.machines) == 3 and "Our machines" in said
+
+
 def test_a_switch_joins_two_buses(links):
     switches = [f"1,{to},'1',0.0001," + "0," * 12 + f"{3 - to},1,1,2,''" for to in (2, 3)]
     assert links(raw(35, bus=BUSES, switch=switches)) == "1-2"
