@@ -9,7 +9,9 @@ from phasetree.errors import InputError
 from phasetree.formats import Trace
 from phasetree.recording.source import read_scenario
 from phasetree.scenario.bare_file import kind_of, scenario_around, with_set_hint
+from phasetree.scenario.grid_files import grid_keys, is_dynamics
 from phasetree.scenario.link_values import unused_values
+from phasetree.scenario.model import Scenario, with_changes
 from phasetree.scenario.network import Network, resolve_network
 from phasetree.scenario.read import locate
 from phasetree.scenario.resolve import resolve
@@ -19,6 +21,7 @@ from phasetree.scenario.traces import resolve_trace
 from phasetree.scenario.values import shown
 from phasetree.scenario.warnings import warnings
 from phasetree.strings import counted, listed
+from phasetree.views.text import check_grid
 
 
 class Contents(NamedTuple):
@@ -32,6 +35,14 @@ def contents_of(source: str, changes: Mapping[str, Any]) -> Contents:
     kind = kind_of(path)
     if kind == "scenario":
         return _of_scenario(resolve(read_scenario(source, changes)))
+    notes: list[str] = []
+    if grid := grid_keys(path, changes, notes, seek_dynamics=False):
+        keys = {"grid": grid, "coupling": {"sigma": "none"}}
+        resolved = resolve(Scenario(**with_changes(keys, changes)))
+        resolved.notes[:0] = notes
+        return _of_scenario(resolved)
+    if is_dynamics(path):
+        return Contents(*check_grid.of_dynamics(path))
     if changes and all(key.startswith("links.trace.") for key in changes):
         kind = "trace"
     elif any(key.startswith("network.") for key in changes):
@@ -44,15 +55,13 @@ def contents_of(source: str, changes: Mapping[str, Any]) -> Contents:
             return Contents(facts, [_trace_line(trace), *_bullets("Notes", trace.notes)])
         if not all(key.startswith("network.") for key in changes):
             return _of_scenario(resolve(scenario))
-        notes: list[str] = []
         network, _ = resolve_network(scenario.network, scenario.seed, notes)
         notes += unused_values(network)
     except InputError as error:
         raise with_set_hint(error, kind) from None
     facts, lines = _of_network(network)
-    return Contents(
-        facts | {"notes": notes}, lines + _electrical(network) + _bullets("Notes", notes)
-    )
+    more, electrical = check_grid.of_case(network.source.case if network.source else None)
+    return Contents(facts | more | {"notes": notes}, lines + electrical + _bullets("Notes", notes))
 
 
 def _of_network(network: Network) -> Contents:
@@ -78,37 +87,11 @@ def _of_network(network: Network) -> Contents:
     return Contents(facts, lines)
 
 
-def _electrical(network: Network) -> list[str]:
-    if network.source is None or network.source.case is None or network.source.case.doubts:
-        return []
-    from phasetree.formats.grids import grid
-
-    try:
-        found = grid.reduce(network.source.case)
-    except InputError as error:
-        return [f"Only the links serve: {error}."]
-    strengths = [strength for pulls in found.pulls for _, strength, _ in pulls] or [0.0]
-    machines = counted(sum(map(bool, found.rating)), "bus", "buses")
-    return [
-        f"For the grid and swing plants: generators at {machines}, couplings from "
-        f"{min(strengths):.3g} to {max(strengths):.3g} per unit.",
-        *found.notes,
-    ]
-
-
-def _law_line(resolved: Resolved) -> str:
-    law, sigma = resolved.coupling.law, resolved.scenario.coupling.sigma
-    parts = [] if law.name == "hybrid" else [f"law {law.name}"]
-    parts += [f"{key} = {shown(value)}" for key, value in law.parameters.items()]
-    if law.keeps_q:
-        parts.append(f"σ {sigma if isinstance(sigma, str) else 'as given'}")
-        parts.append(f"κ = {resolved.coupling.kappa:g}")
-    return ", ".join(parts)
-
-
 def _of_scenario(resolved: Resolved) -> Contents:
     scenario, links = resolved.scenario, resolved.links
     facts, lines = _of_network(resolved.network)
+    more, generators = check_grid.of_generators(resolved)
+    facts, lines = facts | more, lines + generators
     omega, law = resolved.oscillators.omega, resolved.coupling.law
     lines += [
         f"Run: {scenario.duration:g} s at {scenario.rate:g} ticks a second, "
