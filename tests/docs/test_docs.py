@@ -30,10 +30,16 @@ def blocks(name):
     return re.findall(r"^```(\w+)\n(.*?)^```", page(name), re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.live
-def test_the_tutorial_does_what_it_says(cli, tmp_path):
+@pytest.mark.parametrize(
+    ("name", "out"),
+    [
+        pytest.param("tutorial.md", "live", marks=pytest.mark.live),
+        pytest.param("microgrid.md", "restored", marks=pytest.mark.slow),
+    ],
+)
+def test_a_guide_does_what_it_says(cli, tmp_path, name, out):
     printed = ""
-    for language, text in blocks("tutorial.md"):
+    for language, text in blocks(name):
         if language == "text":
             assert [line for line in text.splitlines() if line not in printed] == [], printed
         elif not text.startswith("phasetree"):
@@ -43,7 +49,7 @@ def test_the_tutorial_does_what_it_says(cli, tmp_path):
                 done = cli(*shlex.split(line, comments=True)[1:])
                 assert done.status == line.endswith("# exits with 1"), (line, done)
                 printed = done.out
-    assert (tmp_path / "live/report.html").exists()
+    assert (tmp_path / out / "report.html").exists()
 
 
 def test_the_python_page_runs_as_a_script_with_no_guard(tmp_path):
