@@ -49,10 +49,7 @@ def aims_at_angles(resolved: Resolved) -> bool:
 def remedy_for_equal_angles(resolved: Resolved) -> Literal["offsets", "dapi"] | None:
     """What would keep the power flowing, where a shipped law pulls all angles together."""
     shipped = resolved.coupling.law.name in SHIPPED
-    if (
-        not (shipped and aims_at_angles(resolved))
-        or getattr(resolved.scenario.coupling, "offsets", None) is not None
-    ):
+    if not (shipped and aims_at_angles(resolved)) or resolved.scenario.coupling.offsets is not None:
         return None
     if resolved.oscillators.case_angles is not None:
         return "offsets"
