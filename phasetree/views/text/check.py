@@ -87,6 +87,16 @@ def _of_network(network: Network) -> Contents:
     return Contents(facts, lines)
 
 
+def _law_line(resolved: Resolved) -> str:
+    law, sigma = resolved.coupling.law, resolved.scenario.coupling.sigma
+    parts = [] if law.name == "hybrid" else [f"law {law.name}"]
+    parts += [f"{key} = {shown(value)}" for key, value in law.parameters.items()]
+    if law.keeps_q:
+        parts.append(f"σ {sigma if isinstance(sigma, str) else 'as given'}")
+        parts.append(f"κ = {resolved.coupling.kappa:g}")
+    return ", ".join(parts)
+
+
 def _of_scenario(resolved: Resolved) -> Contents:
     scenario, links = resolved.scenario, resolved.links
     facts, lines = _of_network(resolved.network)

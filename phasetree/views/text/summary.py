@@ -8,7 +8,6 @@ from coordinator.log import printable
 from phasetree.engines.cluster.status import host_lines
 from phasetree.strings import span
 from phasetree.views.text import grid
-from phasetree.views.text import grid
 from phasetree.views.text.verdict import verdict_lines
 
 MOST_FAULTS_TOLD = 12
@@ -53,9 +52,6 @@ def _shape(summary: Mapping[str, Any]) -> Iterator[str]:
 def fault_lines(summary: Mapping[str, Any]) -> Iterator[str]:
     """A sentence for each fault's start, and one for its end."""
     for fault in summary["faults"][:MOST_FAULTS_TOLD]:
-        if not grid.spread_matters(summary):
-            yield grid.fault_line(fault)
-            continue
         if not grid.spread_matters(summary):
             yield grid.fault_line(fault)
             continue
