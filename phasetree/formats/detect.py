@@ -30,7 +30,7 @@ _NPY = b"\x93NUMPY"
 _HEAD_CHARS = 200_000
 _SIGNS = {
     "graphml": re.compile(r"\A\s*+<[?!A-Za-z]"),
-    "json": re.compile(r'\A\s*+(?:\{\s*+["}]|\[\s*+[\[{])'),
+    "json": re.compile(r'\A\s*+(?:\{\s*+["}]|\[\s*+[\[{](?! *+[-\d.]++ ++[-\d]))'),
     "gml": re.compile(r"^[ \t]*+graph\s*+\[", re.MULTILINE | re.IGNORECASE),
     "m": re.compile(r"^[ \t]*+(?:function\b[^\n=]*+=|mpc\.\w++[ \t]*+=)", re.MULTILINE),
     # Three lines of heading, of which the first is numbers, and then a bus or a solver's setting.

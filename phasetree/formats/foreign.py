@@ -43,6 +43,8 @@ _SIGNS = {
     r"LEDA\.GRAPH": "a LEDA graph: " + _VIA_NETWORKX.format("read_leda"),
     r"nodedef> ?name": "a GDF file: open it in Gephi, and export it as GraphML",
     r"dl[ ,\n]++n ?= ?\d": "a UCINET DL file: open it in Gephi, and export it as GraphML",
+    r"\A\d+ [^\W\d].*\n(?:\d+ .*\n)*+#\n\d+ \d": f"a Trivial Graph Format file: {_AS_LINKS}",
+    r"\S+ is (?:alive|unreachable)\b": "the output of fping without -c: run it with -c and a count",
     r"p (?:edge|sp|col|max|min) \d+ \d+ *$": f"a DIMACS graph: {_AS_LINKS}",
     r"Topology: \( \d+ Nodes": f"a BRITE topology: {_AS_LINKS}",
     r"\d+ @\S+ [^\n]*\(\d+\)[^\n]*->": f"a Rocketfuel map: {_AS_LINKS}",

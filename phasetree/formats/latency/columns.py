@@ -37,9 +37,10 @@ _FAILURE = re.compile(
 _ERROR = re.compile(r"err(?:or)?(?:message|msg|code)?")
 _YES, _NO = ("true", "yes", "y"), ("false", "no", "n")
 _FAR = r"target|dest|destination|dst|remote|peer|to|server"
+ADDRESS = re.compile(rf"(?:{_FAR}|host)?(?:ip|ipv4|addr|address|ipaddr|ipaddress)")
 _HOSTS = [  # the far end by its name, else by its address; and the near end
     re.compile(rf"(?:{_FAR})(?:host|name|node|id)?|host(?:name)?|url|endpoint|site|node|link"),
-    re.compile(rf"(?:{_FAR}|host)?(?:ip|ipv4|addr|address|ipaddr|ipaddress)"),
+    ADDRESS,
     re.compile(r"(?:source|src|from|client)(?:host|name|node|ip|addr|address)?|prbid"),
 ]
 

@@ -58,7 +58,8 @@ def is_one(table: Table) -> bool:
         pairs = {(row[ends[0]], row[ends[1]]) for row in body if len(row) > max(ends)}
         repeated = len({a for a, _ in pairs}) == 1 and 2 * len(pairs) <= len(body)
         return repeated and (ordered or len(body) > 2)
-    return len(keys) < 2 or ordered or not _shares_nodes(header, body)
+    addressed = any(map(columns.ADDRESS.fullmatch, keys))
+    return len(keys) < 2 or ordered or addressed or not _shares_nodes(header, body)
 
 
 def _shares_nodes(header: Row, body: list[Row]) -> bool:

@@ -107,7 +107,7 @@ def _windows_powershell(lines: list[str]) -> _Records:
 
 _TOOLS: dict[str, tuple[str, Callable[[list[str]], _Records]]] = {
     r" ?: (?:\[\d+\], (?:\d+ bytes|timed out)|xmt/rcv/%)"
-    r"|\A\s*+\S++ ++: (?:(?:\d+\.\d+|-) ){2,}+": ("log of fping", _fping),
+    r"|\A\s*+\S++ ++: (?:(?:\d+\.\d+|-)(?: |$)){2,}+$": ("log of fping", _fping),
     r"\bseq=\d+ rtt=\S+ rd=": ("log of irtt", _irtt),
     r"^ *Ping +Source +Address +Latency": ("log of Test-Connection", _powershell),
     r"^ *Source +Destination +IPV4Address": ("log of Test-Connection", _windows_powershell),

@@ -38,6 +38,8 @@ def _heads_links(row: Row, later: list[Row]) -> bool:
         return True
     if len(row) < 3 or any(map(quantity, row)) or not names_links(row):
         return False
+    if folded(row[0]) in ("name", "id", ""):
+        return True
     names = set(row) - {""}
     return all(names.isdisjoint(other) for other in later[:1000] if other != row) and not all(
         _like(row[at], other) for at in named_ends(row, weak=True) or () for other in later[:1]
@@ -117,4 +119,6 @@ def _like(name: str, row: Row) -> bool:
 
 def mostly_numbers(cells: list[str]) -> bool:
     present = [cell for cell in cells if not is_missing(cell)]
-    return 2 * sum(quantity(cell) is not None for cell in present) > len(present)
+    # 192.168.100.200 is an address, although it has the shape of a number with thousands.
+    numbers = sum(quantity(cell) is not None and cell.count(".") < 3 for cell in present)
+    return 2 * numbers > len(present)

@@ -10,10 +10,10 @@ from itertools import combinations, pairwise
 
 from phasetree.errors import InputError
 from phasetree.formats.networks.edge_header import ARROW, mostly_numbers
-from phasetree.formats.quantities import SECONDS, is_missing, quantity
+from phasetree.formats.quantities import SECONDS, is_missing, number, quantity
 from phasetree.formats.ranking import ENOUGH, Candidate, ranked, setting, undecided, winner
 from phasetree.formats.tables.cells import Row, column_key
-from phasetree.formats.tables.headings import SURE, end_pairs, is_measure
+from phasetree.formats.tables.headings import SURE, end_pairs, is_measure, named_ends
 from phasetree.strings import folded, listed, quoted
 
 Pair = tuple[int, int]
@@ -21,7 +21,7 @@ Pair = tuple[int, int]
 _LINK_IDS = re.compile(r"(link|edge|line|branch|row)?(id|no|nr|number|index|name|key)?|unnamed0")
 _NODE_IDS = ("id", "node", "agent", "name", "bus", "busi", "busid", "nodeid", "idx")
 _OF_NODES = ("label", "name", "lat", "latitude", "lon", "longitude", "omega", "phase")
-_OF_BUSES = ("vnom", "vnkv", "basekv", "pd", "vmax")
+_OF_BUSES = ("vn", "vnom", "vnkv", "basekv", "pd", "vmax", "pg", "pnom", "pset", "pmw")
 _WEIGHTS = ("weight", "delay", "latency", "loss", "cost", "length", "dist", "capacity", "value")
 _WHOLE = re.compile(r"[+-]?\d{1,18}(?:[.,](?:0{1,2}|0{4,}))?|\d\.\d+[eE]\+\d\d")
 _REAL = re.compile(r"[+-]?\d*+[.,]\d++(?:[eE][+-]?\d++)?|[+-]?\d++[eE]-\d++")
@@ -29,6 +29,7 @@ _TIME = re.compile(
     r"\[?(?:\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4})(?![\w.-]*[a-z.])"
     r"|\[?\d\d?:\d\d:\d\d(?![:\w])|.*\[\d+\.\d+\]"
 )
+_EPOCH = re.compile(r"1[2-9]\d{8}(?:\d{3}){0,3}")
 _SAMPLE_ROWS = 2000
 _WIDEST = 12  # of a table whose ends are found with no help from a header
 
@@ -50,6 +51,12 @@ class _Column:
         """As a count of probes does, or their time stamps."""
         plain = all(cell.isdecimal() and len(cell) < 20 for cell in self.cells)
         return plain and all(int(a) < int(b) for a, b in pairwise(self.cells))
+
+    def is_epoch(self) -> bool:
+        """Whether it counts seconds from 1970, or thousandths of them, through a few months."""
+        same_era = {cell[:3] for cell in self.cells}
+        stamp = _EPOCH.fullmatch(self.cells[0])
+        return bool(stamp) and len(same_era) == 1 and len(self.values) > 2
 
 
 def _kind(cell: str) -> str:
@@ -84,7 +91,7 @@ class _Evidence:
         """Why two columns are not the ends of links, or ""."""
         a, b = map(self.column, pair)
         kinds = {a.kind, b.kind}
-        if "time" in kinds:
+        if "time" in kinds or (a.is_epoch() != b.is_epoch() and not self.shared(pair)):
             return "times"
         # Names such as 1.10 look like measurements, but come up again at the other end.
         if kinds & {"measure", "flag"} or ("real" in kinds and self.shared(pair) < 1 / 3):
@@ -142,13 +149,17 @@ def find_ends(header: Row, rows: list[Row], notes: list[str]) -> Pair:
 
     order = ranked(evidence.candidate(pair, score) for pair, score in scores.items())
     best = order[0].choice
-    rivals = [
-        c for c in order[1:20] if c.choice not in named or not evidence.same_links(best, c.choice)
+    # Ids beside names are no rivals. The shorter heading is taken: "src" before "src_id".
+    twins = [
+        c.choice for c in order[:20] if c.choice in named and evidence.same_links(best, c.choice)
     ]
+    rivals = [c for c in order[1:20] if c.choice not in twins]
     doubt = "nothing shows clearly which two columns are the ends of a link"
     a, b = winner([order[0], *rivals], doubt)
+    if sure := [p for p in twins if named[p] > SURE and named_ends([header[at] for at in p])]:
+        a, b = min(sure, key=lambda pair: len(folded(header[pair[0]])))
     notes.append(f"Took {evidence.title((a, b))} as the ends of the links.")
-    for left in [c for c in order[1:] if named.get(c.choice, 0) >= ENOUGH][:3]:
+    for left in [c for c in order if c.choice != (a, b) and named.get(c.choice, 0) >= ENOUGH][:3]:
         notes.append(f"Left {evidence.title(left.choice)}. To take those, set {left.setting}.")
     return a, b
 
@@ -169,7 +180,9 @@ def _unnamed(evidence: _Evidence, width: int) -> dict[Pair, float]:
     fitting = [pair for pair in combinations(free, 2) if not evidence.misfit(pair)]
     placed = [pair for pair in _by_place(header, rows, width) if pair in fitting]
     if len(placed) > 1:
-        return dict.fromkeys(placed, ENOUGH)
+        # A column between the ends may name the kind of link.
+        apart = [(0, 2)] if (0, 2) in fitting and evidence.shared((0, 2)) else []
+        return dict.fromkeys(placed + apart, ENOUGH)
     scores = {}
     for pair in fitting:
         shared, (a, b) = evidence.shared(pair), map(evidence.column, pair)
@@ -191,10 +204,11 @@ def _is_plain(evidence: _Evidence, pair: Pair, width: int) -> bool:
     a, b = map(evidence.column, pair)
     rest = [at for at in range(width) if at not in pair]
     star = 1 in (len(a.values), len(b.values))
-    if len(a.cells) > 3 and not star and a.rises() and b.kind == "whole":
-        return False  # a count and a measurement
+    counted_off = a.kind == "text" or (a.rises() and not b.rises())
+    if len(a.cells) > 3 and not star and counted_off and b.kind == "whole":
+        return False  # a name or a count, and a measurement
     if evidence.header and not star:
-        return all(_is_weight(evidence.header, at) or at < pair[0] for at in rest)
+        return all(_is_weight(evidence.header, at) for at in rest)
     return len(rest) < 2 or all(evidence.column(at).kind != "text" for at in rest)
 
 
@@ -248,7 +262,18 @@ def _make(cells: list[str]) -> str:
 def _refuse_other_tables(header: Row, rows: list[Row], width: int) -> None:
     names = [folded(name) for name in header]
     of_nodes = names[1:2] and names[1] in _OF_NODES and names[0] in _NODE_IDS
-    if of_nodes or ({*names} & {*_NODE_IDS} and {*names} & {*_OF_BUSES}):
+    # MATPOWER's table of buses has no header: a number, a type, and a voltage near 1.
+    of_buses = (
+        width in (13, 17)
+        and not header
+        and all(
+            len(row) == width
+            and number(row[1]) in (1, 2, 3, 4)
+            and 0.5 < (number(row[7]) or 0) < 1.5
+            for row in rows[:100]
+        )
+    )
+    if of_nodes or of_buses or ({*names} & {*_NODE_IDS} and {*names} & {*_OF_BUSES}):
         raise InputError(
             "this table lists nodes, not links: give it as `nodes`, beside a `file` of links"
         )

@@ -66,7 +66,8 @@ def _named(rows: list[Row], top: int) -> Shape | None:
         if corner or not all(a[1:] == b for a, b in zip(across, down, strict=True)):
             return None
         across = down
-    if number(corner) is not None or (size == 2 and corner and len(rows[top + 1]) < 3):
+    valued = number(corner) is not None or (corner[-1:] in "ij)" and _word_or_complex(corner))
+    if valued or (size == 2 and corner and len(rows[top + 1]) < 3):
         # A number in the corner: names only if what is left looks like a matrix by itself.
         inner = [row[1:] for row in rows[top + 1 :]]
         if size < 3 or not _zero_diagonal(inner) or any(len(row) != size for row in inner):

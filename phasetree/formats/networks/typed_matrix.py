@@ -19,6 +19,7 @@ _LITERAL = re.compile(
     r"\[((?:[^\[\]]++|\[[^\[\]]*+\])*+)\]\)?[ \t]*+(?=;|$)",
     re.MULTILINE,
 )
+_GRAPH = re.compile(r"\b(?:di)?graph\((\w++), *+(\w++)\)")
 _COMPLEX = re.compile(r"(?<=\d) ([+-]) (?=[\d.]++[ij]\b)")
 
 
@@ -32,7 +33,7 @@ def sheets_in(text: str) -> Sheets:
         )
     bodies, rest = dict(literals), _LITERAL.sub("", code)
 
-    def load(name: str, _: int | None) -> cells.Table:
+    def typed(name: str) -> cells.Table:
         changed = re.search(rf"(?m)(?:^|[;,])[ \t]*+{name}\b[^=\n;]*+=(?!=)", rest)
         if changed or sum(name == other for other, _ in literals) > 1:
             raise InputError(
@@ -46,4 +47,20 @@ def sheets_in(text: str) -> Sheets:
         table.kind = "typed as code"
         return table
 
+    def load(name: str, _: int | None) -> cells.Table:
+        table = cells.Table("typed as code")
+        if ends and name not in bodies:
+            vectors = [[c for row in typed(end).rows for c in row] for end in ends.groups()]
+            if len(vectors[0]) != len(vectors[1]):
+                raise InputError(f"the two vectors of {name} differ in length")
+            for line, row in enumerate([("from", "to"), *zip(*vectors, strict=True)], 1):
+                table.add(line, list(row))
+            return table
+        return matrix if len((matrix := typed(name)).rows) > 1 else table
+
+    ends = _GRAPH.search(rest)
+    if ends and set(ends.groups()) <= bodies.keys():
+        return Sheets("graph", [ends[0]], load)
+    if not any(re.search(r"[;\n\]]", body.strip(" ;\n")) for body in bodies.values()):
+        raise InputError("this code has vectors, and no matrix of two rows or more")
     return Sheets("variable", list(bodies), load)

@@ -17,6 +17,8 @@ _SECOND = frozenset({
     "target", "destination", "dest", "sink", "dst", "tgt", "trg", "to", "end", "head", "child",
     "receiver", "receiving", "nach", "ziel", "vers", "cible", "destino", "naar",
 })  # fmt: skip
+# Half of one usual pair and half of another.
+_CROSSED = {(a, "to") for a in _FIRST - {"from"}} | {("from", b) for b in _SECOND - {"to"}}
 # These may as well belong to the names of two nodes, or of two ratings.
 _PAIRED = {"0": "1", "1": "2", "a": "b", "u": "v", "i": "j", "f": "t", "x": "y", "hv": "lv"}
 _PAIRED |= {"fr": "to", "left": "right"}
@@ -86,6 +88,7 @@ def end_pairs(header: list[str]) -> dict[tuple[int, int], float]:
             if a != b and stem == other:
                 # Spans of time have a start and an end too.
                 usual = (0.5 if stem else 4) * (first == "start" or second == "end")
+                usual += 1.5 * ((first, second) in _CROSSED)
                 pairs[a, b] = max(pairs.get((a, b), 0), _evidence(stem, header[a]) - usual)
     paired = {at for pair, score in pairs.items() if score > 0 for at in pair}
     for a, _, stem in firsts:
@@ -116,7 +119,7 @@ def names_links(row: list[str]) -> bool:
     """Whether a row is the header of a list of links, and not a matrix's row of numbered nodes."""
     if named_ends(row):
         return True
-    stems = [{stem for _, stem in _marked(name[:100])} | {words(name)[:1]} for name in row[1:100]]
+    stems = [{stem for _, stem in _marked(name[:100])} | {words(name)[:1]} for name in row[:100]]
     in_series = len(row) > 2 and bool(set.intersection(*stems))
     return not in_series and max(end_pairs(row).values(), default=0) > SURE
 

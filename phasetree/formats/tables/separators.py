@@ -57,6 +57,8 @@ def _splits(mark: str, sample: list[str], body: list[str]) -> bool:
         return not (among_spaces or after_marks)
     if mark == ";":  # MATLAB ends each row with one
         return not all(re.fullmatch(r"[-+.,\deE\s]*\d[,\s]+[-+.\deE]++\s*+;\s*+", x) for x in body)
+    if mark == "," and not any(re.search(r",(?!\+[^\W\d])", line) for line in body):
+        return False  # Rocketfuel's names, such as Perth,+Australia
     return mark != "," or not _commas_are_decimal(sample, body)
 
 

@@ -44,6 +44,8 @@ class Sheets:
         """Of each sheet that is not empty, by its title and its first rows."""
         heads = {title: self.head(title) for title in self.titles[:_MOST_SHEETS]}
         if not any(head.rows for head in heads.values()):
+            if self.noun != "sheet":
+                raise InputError(f"every {self.noun} is empty")
             raise InputError("the workbook is empty, or holds only formulas with no stored results")
         return {
             title: evidence(title, head) - 10 * (title in self.hidden)
