@@ -42,6 +42,7 @@ _SIGNS = {
     "sndlib": re.compile(r"\A\s*+\?SNDlib native|^NODES \($", re.MULTILINE),
     "typed": typed_matrix.SIGN,
 }
+_NOT_NUMBERS = re.compile(r"[A-Za-z:\[{<'/]")
 _AS_TRACE = "and no network: give it as `trace` under [links]"
 
 
@@ -65,12 +66,14 @@ def network_in(data: bytes, suffix: str = "", options: Options | None = None) ->
     try:
         return _network_in_text(text, kind, suffix, options, notes)
     except InputError:
-        _refuse_foreign(text)
+        _refuse_other_files(text)
         raise
 
 
 def _kind_of(text: str) -> str | None:
     head = text[:_HEAD_CHARS]
+    if not _NOT_NUMBERS.search(head):
+        return None
     return next((name for name, sign in _SIGNS.items() if sign.search(head)), None)
 
 
@@ -79,13 +82,15 @@ def _refuse_foreign(text: str) -> None:
         raise InputError(f"this is {what}") from None
 
 
+def _refuse_other_files(text: str) -> None:
+    _refuse_foreign(text)
+    if probe_logs.tool_of(text) or ping.is_log(text[:20_000]):
+        raise InputError(f"this is a log of pings, {_AS_TRACE}") from None
+
+
 def _network_in_text(
     text: str, kind: str | None, suffix: str, options: Options, notes: list[str]
 ) -> NetworkFile:
-    if kind is None and not options.columns:
-        _refuse_foreign(text)
-        if probe_logs.tool_of(text) or ping.is_log(text[:20_000]):
-            raise InputError(f"this is a log of pings, {_AS_TRACE}")
     match kind or suffix:
         case "graphml" | "xml":
             from phasetree.formats.networks import graphml
@@ -120,8 +125,10 @@ def _network_in_text(
     if text.startswith("%%MatrixMarket"):
         return edge_list.from_matrix_market(table, notes)
     of_links = options.columns or options.layout or tabular.lists_links(table)
-    if not of_links and table.rows and delay_table.is_one(table):
-        raise InputError(f"this is a table of measured delays, {_AS_TRACE}")
+    if not of_links and _NOT_NUMBERS.search(text, 0, _HEAD_CHARS):
+        _refuse_other_files(text)
+        if table.rows and delay_table.is_one(table):
+            raise InputError(f"this is a table of measured delays, {_AS_TRACE}")
     return tabular.from_table(table, options, notes)
 
 
@@ -218,13 +225,18 @@ def trace_in(data: bytes, options: TraceOptions | None = None) -> Trace:
         return probe_logs.parse(text, tool, asked.host, [])
     if ping.is_log(text):
         return ping.parse(text, asked.host, [])
-    if asked.column is None:
-        _refuse_foreign(text)
-        if _kind_of(text) == "json":
-            raise InputError("this is JSON: write its delays as CSV with the header time_s,rtt_ms")
-        if _kind_of(text):
-            raise InputError("this is a network, and no log: give it as `file` under [network]")
-    return delay_table.parse(cells.split(text, notes, asked.separator), asked, notes)
+    try:
+        return delay_table.parse(cells.split(text, notes, asked.separator), asked, notes)
+    except InputError:
+        if asked.column is None:
+            _refuse_foreign(text)
+            if kind := _kind_of(text):
+                raise InputError(
+                    "this is JSON: write its delays as CSV with the header time_s,rtt_ms"
+                    if kind == "json"
+                    else "this is a network, and no log: give it as `file` under [network]"
+                ) from None
+        raise
 
 
 def is_trace(data: bytes) -> bool:

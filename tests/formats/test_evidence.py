@@ -34,7 +34,7 @@ def test_every_offer_gives_its_reading(links, text, readings):
         try:
             return links(text, **settings)
         except InputError:  # the next doubt has offers of its own
-            return links(text, **settings, **offers(lambda t: links(t, **settings), text)[-1])
+            return follow(settings | offers(lambda t: links(t, **settings), text)[-1])
 
     assert set(map(follow, offers(links, text))) == readings
 

@@ -107,7 +107,8 @@ def messages():
 
 def test_every_key_that_a_hint_names_exists():
     keys = set(dotted_keys(Scenario))
-    known = keys | {".".join(key.split(".")[at:]) for key in keys for at in (1, 2)}
+    known = {"graph"}  # of [network], in Python only
+    known |= keys | {".".join(key.split(".")[at:]) for key in keys for at in (1, 2)}
     tables = "|".join(Scenario.model_fields)
     anywhere = rf"(?:\b[Ss]et `?|--set '?)([a-z_.]+)(?:`| ?=)|`((?:{tables})\.[a-z_.]+)[` ]"
     named = set()

@@ -38,6 +38,8 @@ _OTHERS = (
 _CONTROLLED = ("dcline", "dclines", "links")  # PyPSA's links are DC lines and converters
 _BUSES = ("bus", "buses")
 _SWITCHED = {"line": "l", "trafo": "t", "trafo3w": "t3"}  # pandapower's names for what it opens
+_MATPOWER = ["bus_i", "type", "Pd", "Qd", "Gs", "Bs", "area", "Vm", "Va", "baseKV", "zone", "Vmax",
+             "Vmin"]  # fmt: skip
 TITLES = frozenset((*_LINES, *_OTHERS, *_CONTROLLED, *_BUSES))
 
 Record = dict[str, str]
@@ -46,7 +48,9 @@ Record = dict[str, str]
 def branch_titles(sheets: Sheets) -> list[str]:
     """The tables that hold a grid's branches. There are none if these are not a grid's tables."""
     found = _filled(sheets, (*_LINES, *_OTHERS))
-    of_buses = any("bus" in folded(" ".join(sheets.head(title).rows[0])) for title in found)
+    of_buses = any(
+        "bus" in folded(c) for t in found for row in sheets.head(t).rows[:5] for c in row
+    )
     others = sheets.titled("edges", "edgelist", "adjacency", "matrix")
     if others or not (of_buses or len(found) > 1 or sheets.titled("bus")):
         return []
@@ -60,7 +64,9 @@ def _filled(sheets: Sheets, names: Sequence[str]) -> list[str]:
         title
         for title, head in heads
         if len(head.rows) > 1
-        and (lists_links(head) or "et" in head.rows[0] or edge_list.is_matpower_branches(head.rows))
+        and (
+            lists_links(head) or _is_pandapowers(head) or edge_list.is_matpower_branches(head.rows)
+        )
     ]
 
 
@@ -69,15 +75,16 @@ def from_sheets(sheets: Sheets, titles: list[str], options: Options) -> NetworkF
     if left := [t for t in _filled(sheets, (*_LINES, *_OTHERS, *_CONTROLLED)) if t not in titles]:
         every = setting("sheet", [*titles, *left])
         notes.append(f"Left {listed(left)}. To take those as links too, set {every}.")
-    switches = _records(sheets, sheets.titled("switch")) if options.in_service is not False else []
+    switches = _switches(sheets) if options.in_service is not False else []
     opened = {
         (switch.get("et"), _id(switch.get("element", "")), _id(switch.get("bus", "")))
         for switch in switches
         if _is_open(switch)
     }
     buses = sheets.titled(*_BUSES) or sheets.titled("nodes")
-    bus_table = _bus_table(sheets, buses) if buses else None
-    dead = _dead_buses(bus_table) if bus_table and options.in_service is not False else set()
+    bus_table = sheets.table(buses) if buses else Table("")
+    bus_header = _take_bus_header(bus_table)
+    dead = _dead_buses(bus_table, bus_header) if options.in_service is not False else set()
 
     branches: list[tuple[str, str, bool, Record]] = []
     for title in titles:
@@ -93,8 +100,8 @@ def from_sheets(sheets: Sheets, titles: list[str], options: Options) -> NetworkF
         notes.append(f"Dropped {counted(cut, 'link')} at buses that are out of service.")
     links = [(a, b, on and a not in dead and b not in dead, rest) for a, b, on, rest in branches]
     network = edge_list.from_links("tables of a power grid", links, notes, directed=False)
-    if bus_table and len(bus_table.rows) > 1:
-        node_table.add_to(network, bus_table)
+    if bus_table.rows:
+        node_table.add_to(network, bus_table, bus_header)
     return network
 
 
@@ -105,9 +112,9 @@ def _branches(
     options: Options,
     notes: list[str],
 ) -> list[tuple[str, str, bool, Record]]:
-    if kind == "switch" and table.rows and "et" in table.rows[0]:
-        header = table.rows[0]
-        table.keep([False, *(cell == "b" for cell in table.column(header.index("et"))[1:])])
+    if kind == "switch" and _is_pandapowers(table):
+        header = [folded(name) for name in node_table.take_header(table, ["et"])]
+        table.keep([cell == "b" for cell in table.column(column_at("et", header, 0, "columns"))])
         options = replace(options, columns=["bus", "element"])
         if not table.rows:
             return []
@@ -133,6 +140,11 @@ def _branches(
     return found
 
 
+def _is_pandapowers(switches: Table) -> bool:
+    """Its switches have a bus and an element, whose kind is in the column "et"."""
+    return any("et" in map(folded, row) for row in switches.rows[:20])
+
+
 def _id(cell: str) -> str:
     """A column with a gap in it has its whole numbers written as reals."""
     return cell[:-2] if cell.endswith(".0") and cell[:-2].isdecimal() else cell
@@ -142,34 +154,32 @@ def _is_open(switch: Record) -> bool:
     return switch.get("closed", "").casefold() in ("false", "0", "0.0")
 
 
-def _records(sheets: Sheets, title: str | None) -> list[Record]:
-    header, *rows = (sheets.table(title).rows if title else []) or [[]]
-    return [dict(zip(header, row, strict=False)) for row in rows]
-
-
-def _bus_table(sheets: Sheets, title: str) -> Table:
+def _switches(sheets: Sheets) -> list[Record]:
+    if (title := sheets.titled("switch")) is None:
+        return []
     table = sheets.table(title)
-    header: Row = table.rows[0] if table.rows else []
-    if "vn_kv" in header and not header[0]:
-        header[0] = "id"  # pandapower's buses go by the row's index, whatever their names
-    elif len(header) >= 13 and all(number(cell) is not None for cell in header):
-        named = [
-            "bus_i", "type", "Pd", "Qd", "Gs", "Bs", "area", "Vm", "Va", "baseKV", "zone", "Vmax",
-            "Vmin",
-        ]  # fmt: skip
-        table.rows.insert(0, named + [f"column {n}" for n in range(14, len(header) + 1)])
-        table.lines.insert(0, 0)
-    return table
+    keys = [folded(name) for name in node_table.take_header(table, ["et"])]
+    return [dict(zip(keys, row, strict=False)) for row in table.rows]
 
 
-def _dead_buses(table: Table) -> set[str]:
-    if len(table.rows) < 2:
-        return set()
-    header, body = table.rows[0], Table(table.kind, table.rows[1:], table.lines[1:])
+def _take_bus_header(table: Table) -> Row:
+    first = table.rows[0] if table.rows else []
+    if len(first) >= len(_MATPOWER) and all(number(cell) is not None for cell in first):
+        return _MATPOWER + [""] * (len(first) - len(_MATPOWER))
+    header = node_table.take_header(table)
+    if "vnkv" in map(folded, header):
+        # pandapower's buses go by the row's index, which has no heading, and not by their names.
+        header = header + [""] * (max(map(len, table.rows), default=0) - len(header))
+        if "" in header:
+            header[header.index("")] = "id"
+    return header
+
+
+def _dead_buses(table: Table, header: Row) -> set[str]:
     keys = [folded(name) for name in header]
-    working = in_service(body, header, None, []) or [True] * len(body.rows)
+    working = in_service(table, header, None, []) or [True] * len(table.rows)
     if "busi" in keys and (kinds := [k for k in ("type", "bustype") if k in keys]):
-        isolated = [number(cell) == 4 for cell in body.column(keys.index(kinds[0]))]
+        isolated = [number(cell) == 4 for cell in table.column(keys.index(kinds[0]))]
         working = [on and not off for on, off in zip(working, isolated, strict=True)]
-    ids = body.column(node_table.id_columns(keys)[0])
+    ids = table.column(node_table.id_columns(keys)[0])
     return {_id(name) for name, on in zip(ids, working, strict=True) if not on}

@@ -46,6 +46,8 @@ _HOSTS = [  # the far end by its name, else by its address; and the near end
 
 
 def is_loss(cell: str) -> bool:
+    if cell[:1].isdigit():
+        return False
     return (
         is_missing(cell)
         or cell.casefold() in ("*", "x", "inf")

@@ -49,6 +49,8 @@ def is_one(table: Table) -> bool:
             return False
     else:
         header, body = table.rows[at], table.rows[at + 1 : at + 2000]
+    if any(signs <= {*map(folded, header)} for signs in _POWERSHELL):
+        return True
     keys = [folded(cell) for cell in header if not is_delay(cell)]
     if len(header) < len(table.rows[-1]):
         return False  # a title
@@ -160,7 +162,12 @@ def _take_header(table: Table, column: str | int | None, notes: list[str]) -> Ro
     kept = [pair for pair in zip(table.lines, table.rows, strict=True) if pair[1] != header]
     table.lines, table.rows = [line for line, _ in kept], [row for _, row in kept]
     table.drop_summary(notes)
-    return table.take_units(header)
+    # A row of dashes is a lost probe here.
+    return (
+        header
+        if table.rows and all(map(columns.is_loss, table.rows[0]))
+        else table.take_units(header)
+    )
 
 
 def _unit_column(table: Table, header: Row) -> str:

@@ -38,7 +38,7 @@ _SIGN = re.compile(
     re.MULTILINE | re.IGNORECASE,
 )
 _ADDRESS = re.compile(
-    r"(?<=[ (\[])(?:\d{1,3}+(?:\.\d{1,3}+){3}|(?=[\da-f:]*::|(?:[\da-f]++:){7})[\da-f:]*[\da-f])"
+    r"(?<=[\s(\[])(?:\d{1,3}+(?:\.\d{1,3}+){3}|(?=[\da-f:]*::|(?:[\da-f]++:){7})[\da-f:]*[\da-f])"
 )
 _TARGET = re.compile(r"^PING ([^\s(]++)|(\S+) \[[\da-f.:%]++\]")
 _WRAP = 2**16
@@ -100,7 +100,7 @@ def _of_one_host(text: str, wanted: str | None, notes: list[str]) -> list[str]:
     named: dict[str, str] = {}  # one name may have several addresses
     owners, current, headed = [], "", False
     for line in lines:
-        line = _unstamped(line[:_LINE_CHARS].strip())[1]
+        line = _unstamped(" ".join(line[:_LINE_CHARS].split()))[1]
         if found := _ADDRESS.search(line):
             address = found[0]
             if line.startswith("PING6("):  # macOS gives the sender first

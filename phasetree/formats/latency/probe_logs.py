@@ -116,7 +116,7 @@ _TOOLS: dict[str, tuple[str, Callable[[list[str]], _Records]]] = {
 
 def tool_of(text: str) -> str | None:
     """The key of the tool that wrote a log."""
-    head = text[:20_000]
+    head = text[:20_000].replace("\xa0", " ")
     return next((sign for sign in _TOOLS if re.search(sign, head, re.MULTILINE)), None)
 
 

@@ -29,7 +29,9 @@ _TIME = re.compile(
     r"\[?(?:\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4})(?![\w.-]*[a-z.])"
     r"|\[?\d\d?:\d\d:\d\d(?![:\w])|.*\[\d+\.\d+\]"
 )
+_COMPLEX = re.compile(r"\(?[+-]?\d[\d.eE]*+(?:[+-]\d\d)? ?[+-] ?\d[\d.eE+-]*+[ijJ]\)?")
 _EPOCH = re.compile(r"1[2-9]\d{8}(?:\d{3}){0,3}")
+_SIGNS = {"", "0", "1", "-1", "−1", "(1)", "1-"}
 _SAMPLE_ROWS = 2000
 _WIDEST = 12  # of a table whose ends are found with no help from a header
 
@@ -68,6 +70,8 @@ def _kind(cell: str) -> str:
         return "time"
     if cell.casefold() in ("true", "false"):
         return "flag"
+    if _COMPLEX.fullmatch(cell):
+        return "measure"
     unit = found[1] if cell[0].isdigit() and (found := quantity(cell)) else ""
     return "measure" if unit in SECONDS or unit == "%" else "text"
 
@@ -191,7 +195,7 @@ def _unnamed(evidence: _Evidence, width: int) -> dict[Pair, float]:
             scores[pair] = ENOUGH + 1.5 + 3 * shared if plain else ENOUGH - 1
         elif shared and a.kind == b.kind and (header or not placed):
             # Small whole numbers meet by chance, and names do not.
-            scores[pair] = ENOUGH - 0.5 + 3 * shared + (a.kind == "text")
+            scores[pair] = ENOUGH - 1.5 + 3 * shared + 2 * (a.kind == "text")
     if not header and width > _WIDEST and scores:
         doubt = f"with {len(rows)} rows of {width} cells this is no square matrix, and it is wide"
         wide = (evidence.candidate(pair, score) for pair, score in scores.items())
@@ -276,6 +280,10 @@ def _refuse_other_tables(header: Row, rows: list[Row], width: int) -> None:
     if of_nodes or of_buses or ({*names} & {*_NODE_IDS} and {*names} & {*_OF_BUSES}):
         raise InputError(
             "this table lists nodes, not links: give it as `nodes`, beside a `file` of links"
+        )
+    if width > 2 and len(rows) > 2 and all({*row} <= _SIGNS for row in rows):
+        raise InputError(
+            "this looks like an incidence matrix, but some link lacks its one 1 or its one -1"
         )
     if width > 2 and abs(width - len(rows)) <= 3:
         _refuse_damaged_matrix(header, rows, width)

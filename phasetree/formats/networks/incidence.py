@@ -1,18 +1,21 @@
 """Incidence matrices: each link has a column, or a row, with 1 at one end and −1 at the other."""
 
+import re
 from collections.abc import Sequence
+from itertools import dropwhile
 
 from phasetree.formats.network import Builder, NetworkFile
 from phasetree.formats.quantities import number
 from phasetree.formats.tables.cells import Table
 
+_MINUS_ONE = re.compile("[-−]1")
 _SIGNS: dict[float | None, int] = {0.0: 0, 1.0: 1, -1.0: -1}
 
 
 def network_in(table: Table, notes: list[str]) -> NetworkFile | None:
     """The network, or None if the table is no incidence matrix. It may have names on any side."""
-    rows = table.rows
-    if len(rows) < 2 or not any(cell[:2] == "-1" for row in rows[-50:] for cell in row):
+    rows = list(dropwhile(lambda row: len(row) < 2, table.rows))  # a title
+    if len(rows) < 2 or not any(_MINUS_ONE.search(" ".join(row)) for row in rows[-50:]):
         return None
     top = int(any(cell and number(cell) not in _SIGNS for cell in rows[0][1:]))
     left = int(any(row[0] and number(row[0]) not in _SIGNS for row in rows[top:]))

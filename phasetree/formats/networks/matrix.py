@@ -66,7 +66,7 @@ def _named(rows: list[Row], top: int) -> Shape | None:
         if corner or not all(a[1:] == b for a, b in zip(across, down, strict=True)):
             return None
         across = down
-    valued = number(corner) is not None or (corner[-1:] in "ij)" and _word_or_complex(corner))
+    valued = number(corner) is not None or (corner[-1:] in "ijJ)" and _word_or_complex(corner))
     if valued or (size == 2 and corner and len(rows[top + 1]) < 3):
         # A number in the corner: names only if what is left looks like a matrix by itself.
         inner = [row[1:] for row in rows[top + 1 :]]
@@ -106,7 +106,7 @@ def _unnamed(rows: list[Row], top: int, insist: bool) -> Shape | None:
         return shape
     if any(_entry(cell) is None for row in square for cell in row):
         return None
-    if shape.left or any(_word_or_complex(cell) for cell in square[0] if cell[-1:] in "ij)"):
+    if shape.left or any(_word_or_complex(cell) for cell in square[0] if cell[-1:] in "ijJ)"):
         return shape
     if size < 3:
         return None
@@ -143,7 +143,7 @@ def _entry(cell: str) -> float | None:
 
 def _word_or_complex(cell: str) -> float | None:
     """An admittance counts by its magnitude."""
-    if cell.rstrip(")")[-1:] not in ("i", "j") or not any(map(str.isdigit, cell)):
+    if cell.rstrip(")")[-1:] not in ("i", "j", "J") or not any(map(str.isdigit, cell)):
         return _WORDS.get(cell.casefold())
     try:
         size = abs(complex(cell.replace(" ", "").replace("i", "j")))

@@ -1,6 +1,7 @@
 """A table with a row for each node, which gives a network labels, coordinates and other values."""
 
 from collections import Counter
+from collections.abc import Collection
 
 from phasetree.errors import InputError
 from phasetree.formats import limits
@@ -11,7 +12,7 @@ from phasetree.formats.network import (
     labels_in,
     too_many_nodes,
 )
-from phasetree.formats.tables.cells import Table
+from phasetree.formats.tables.cells import Row, Table
 from phasetree.strings import clean, counted, folded, listed, quoted
 
 _IDS = ("id", "nodeid", "node", "agent", "bus", "busi", "busid", "idx", "vertex", "name")
@@ -22,23 +23,35 @@ def id_columns(keys: list[str]) -> list[int]:
     return [keys.index(name) for name in _IDS if name in keys] or [0]
 
 
-def add_to(network: NetworkFile, table: Table) -> None:
-    """Rows name nodes by id or by a unique label. One that no link names becomes a lone node."""
+def take_header(table: Table, known: Collection[str] = _IDS) -> Row:
+    """The first row with a known name, else the first of several cells. It and a title leave."""
+    if not table.rows:
+        return []
+    wide = [at for at, row in enumerate(table.rows[:20]) if sum(map(bool, row)) > 1] or [0]
+    top = next((at for at in wide if {*map(folded, table.rows[at])} & {*known}), wide[0])
+    header = table.rows[top]
+    table.drop_first(top + 1)
+    return table.take_units(header)
+
+
+def add_to(network: NetworkFile, table: Table, names: Row | None = None) -> None:
+    """Rows name nodes by id or by a unique label. One that no link names becomes a lone node.
+
+    `names` is the header, if it has been taken from the table.
+    """
     if table.rows and clean(table.rows[-1][0]) not in {*network.names, *network.labels} - {""}:
         table.drop_summary(network.notes)
-    wide = [at for at, row in enumerate(table.rows[:20]) if sum(map(bool, row)) > 1] or [0]
-    top = next(
-        (at for at in wide if table.rows and {*map(folded, table.rows[at])} & {*_IDS}), wide[0]
-    )
-    if len(table.rows) < top + 2:
+    header = [
+        clean(name) or f"column {at + 1}" for at, name in enumerate(names or take_header(table))
+    ]
+    if not table.rows:
         raise InputError("a table of nodes needs a header, and a row for each node")
-    header = [clean(name) or f"column {at + 1}" for at, name in enumerate(table.rows[top])]
     keys = [folded(name) for name in header]
 
     uses = Counter(network.labels)
     index = {label: at for at, label in enumerate(network.labels) if uses[label] == 1}
     index |= {name: at for at, name in enumerate(network.names)}
-    key = max(id_columns(keys), key=lambda at: len(index.keys() & table.column(at)[top + 1 :]))
+    key = max(id_columns(keys), key=lambda at: len(index.keys() & table.column(at)))
     if clean(header[key]) in index and keys[key] not in _IDS:
         raise InputError("a table of nodes needs a header that names its columns")
     found, before, seen = network.node_attributes, len(network.names), set()
@@ -46,7 +59,7 @@ def add_to(network: NetworkFile, table: Table) -> None:
     columns = [
         found.find(name) if keys[at] and at != key else None for at, name in enumerate(header)
     ]
-    for line, row in zip(table.lines[top + 1 :], table.rows[top + 1 :], strict=True):
+    for line, row in zip(table.lines, table.rows, strict=True):
         if len(row) > len(header) or len(row) <= key or not row[key]:
             raise InputError(f"line {line} of the nodes does not fit the header: {listed(row)}")
         name = checked_name(row[key])

@@ -22,6 +22,7 @@ _REMARK = re.compile(r'[ \t]#(?: [^",;\t]*+)?$')
 _TUPLE = re.compile(r"\([^()\"]*+\)")
 _TWO_TUPLES = re.compile(r"\s*+\([^()\"]*+\)[\s,;]++\(")
 _SINGLE_QUOTED = re.compile(r"[,;\t]'[^'\n,;]*+[,;][^'\n]*+'(?:[,;\t]|$)", re.MULTILINE)
+_UNITS = {*SECONDS, "", "-", "%", "kv", "mw", "mva", "mvar", "ka", "pu", "p.u.", "ohm", "km", "deg"}
 _SUMMARY = re.compile(r"(?i)((grand )?total|summe|sum|mean|average|avg|median|min|max|stdev):?")
 
 
@@ -61,15 +62,17 @@ class Table:
     def take_units(self, header: Row) -> Row:
         """The header, joined with the row of units under it if there is one."""
         units = [cell.strip("()[]") for cell in self.rows[0]] if len(self.rows) > 1 else []
+        if not units or not _UNITS.issuperset(unit.casefold() for unit in units):
+            return header
         known = [unit.casefold() in SECONDS or unit == "%" for unit in units]
-        blank = [unit in ("", "-") for unit in units]
-        if not any(known) or not all(a or b for a, b in zip(known, blank, strict=True)):
+        # A lone dash is a lost probe, and two short words may be a link.
+        if not any(known) and (len(units) < 2 or {"", "-"}.isdisjoint(units)):
             return header
         self.drop_first(1)
+        # Only a time or a share is read by its unit. Other names stay as the tools know them.
+        units = [unit * is_read for unit, is_read in zip(units, known, strict=True)]
         units += [""] * len(header)
-        return [
-            f"{name} {unit.strip('-')}".strip() for name, unit in zip(header, units, strict=False)
-        ]
+        return [f"{name} {unit}".strip() for name, unit in zip(header, units, strict=False)]
 
     def drop_summary(self, notes: list[str]) -> None:
         """Drop the rows of totals and means that a spreadsheet has at its foot."""

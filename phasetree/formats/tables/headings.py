@@ -117,6 +117,8 @@ def named_ends(row: list[str], weak: bool = False) -> tuple[int, int] | None:
 
 def names_links(row: list[str]) -> bool:
     """Whether a row is the header of a list of links, and not a matrix's row of numbered nodes."""
+    if not re.search(r"[^\W\d]", "".join(row[:100])):
+        return False
     if named_ends(row):
         return True
     stems = [{stem for _, stem in _marked(name[:100])} | {words(name)[:1]} for name in row[:100]]
