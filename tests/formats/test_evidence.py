@@ -129,6 +129,7 @@ LAB      gw           192.0.2.1    2001:db8::1  32     30
         fping("gw", 0, 10) + "gw : xmt/rcv/%loss = 2/1/50%\n" + fping("gw", 0, 30),
         "gw : 10.0 - 30.0\n",
         WINDOWS_POWERSHELL,
+        "t,host,rtt_ms\n0,GW,10\n1,,lost\n2,gw,30\n",
         '#TYPE x\n"Address","ResponseTime","ResponseTimeToLive","StatusCode"\n'
         '"gw","10","57","0"\n"gw",,,"11010"\n"gw","30","57","0"\n',
         "seq,ttl,time(ms),ok\n1,57,10,1\n2,0,1000,0\n3,57,30,1\n",

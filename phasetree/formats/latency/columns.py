@@ -9,7 +9,7 @@ from phasetree.formats.quantities import SECONDS, is_missing, number, quantity, 
 from phasetree.formats.ranking import ENOUGH, Candidate, ranked, setting, undecided, winner
 from phasetree.formats.tables.cells import Row, Table, column_key
 from phasetree.formats.tables.headings import is_delay, words
-from phasetree.strings import counted, folded, listed, quoted
+from phasetree.strings import clean, counted, folded, listed, quoted
 
 _LOST = re.compile(
     r"lost|loss|(?:request)?timed?out|drop(?:ped)?|fail(?:ed|ure)?|error|err|down|noreply"
@@ -116,7 +116,7 @@ def keep_one_host(
     # One name may have several addresses, and a router answers for a host that is down. But
     # "host" may also be the machine that measured.
     far = named if any(re.match(_FAR, keys[at]) for at in named) else named + addressed
-    columns = {at: ["" if is_loss(c) else c for c in table.column(at)] for at in near + far}
+    columns = {at: _host_names(table.column(at)) for at in near + far}
     varying: dict[int, list[str]] = {}
     for at, cells in columns.items():
         known = [
@@ -132,6 +132,18 @@ def keep_one_host(
     if not all(kept) and (unknown := series.count("")):
         notes.append(f"Left {counted(unknown, 'row')} with no host, which may be losses.")
     table.keep(kept)
+
+
+def _host_names(cells: list[str]) -> list[str]:
+    """One spelling for each host, whose name is the same in any letter case."""
+    first: dict[str, str] = {}
+    names = {
+        cell: ""
+        if is_missing(cell) or cell == "*"
+        else first.setdefault(clean(cell).lower(), clean(cell))
+        for cell in dict.fromkeys(cells)
+    }
+    return [names[cell] for cell in cells]
 
 
 def losses(

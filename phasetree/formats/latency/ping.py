@@ -92,10 +92,19 @@ class _Run:
         return None
 
 
+def _may_have_two_addresses(text: str) -> bool:
+    """A quick look, which spares most logs a second pass over their lines."""
+    if not (first := _ADDRESS.search(text)):
+        return False
+    address = re.escape(first[0])
+    rest = re.sub(rf"{address}(?<![\w.]{address})(?![\da-f])", "", text)
+    return bool(re.search(r"\.\d++\.\d++\.", rest) or re.search(r":[\da-f]*+:", rest))
+
+
 def _of_one_host(text: str, wanted: str | None, notes: list[str]) -> list[str]:
     """A line is of the host that its reply names, or else of the last one named before it."""
     lines = lines_of(text)
-    if wanted is None and len(set(_ADDRESS.findall(text))) < 2:
+    if wanted is None and not _may_have_two_addresses(text):
         return lines
     named: dict[str, str] = {}  # one name may have several addresses
     owners, current, headed = [], "", False

@@ -103,6 +103,23 @@ def test_buses_go_by_their_ids_and_stay_when_cut_off(network):
     assert network(as_workbook(ANDES)).labels == ["B0", "B1", "B2", "B3"]
 
 
+def test_titles_units_and_capitals(links):
+    def edited(header, *rows):
+        units = ["kV" if "kv" in name else "-" for name in header]
+        return [["Exported today"], [name.upper() for name in header], units, *rows]
+
+    assert links(as_workbook({title: edited(*rows) for title, rows in PANDAPOWER.items()})) == GRID
+
+
+def test_powermodels(links):
+    branches = {
+        str(n): {"f_bus": row[0], "t_bus": row[1], "br_status": row[10], "g_fr": 0, "g_to": 0}
+        for n, row in enumerate(BRANCHES)
+    }
+    buses = {str(n): {"bus_i": n, "bus_type": 1} for n in range(4)}
+    assert links(json.dumps({"bus": buses, "branch": branches, "per_unit": True})) == GRID
+
+
 def test_switches_and_three_windings(links):
     switches = [PANDAPOWER["switch"][0], [0, 2, 1, "l", False], [1, 0, 3, "b", True]]
     assert links(as_pandapower(PANDAPOWER | {"switch": switches})) == "0-3 0-1 2-3"
