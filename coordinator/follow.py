@@ -21,7 +21,7 @@ from typing import IO, Any, NamedTuple
 
 from agents.runtime.journal import FOLDER, SUFFIX, JournalReader
 from coordinator import control, ledger, leftovers
-from coordinator.launcher import ORDER_FILE
+from coordinator.launcher import HOME_FILE, ORDER_FILE, STOP_SIGNALS
 from coordinator.plan import Plan
 from coordinator.processes import start_timeout_s
 
@@ -70,8 +70,10 @@ async def coordinate(
     program: Program | None = None,
 ) -> Ending:
     """Run the plan to its end, or until `stop` is set. No process is left behind."""
+    journals = os.open(folder / FOLDER, os.O_RDONLY)  # while open, no other folder gets its inode
     private, program = private_folder(), program or Program()
     try:
+        (private / HOME_FILE).write_text(str(os.fstat(journals).st_ino))
         (private / ORDER_FILE).touch(0o600)
         (private / ORDER_FILE).write_bytes(
             pickle.dumps((plan, folder.resolve(), *program.arguments))
@@ -91,6 +93,7 @@ async def coordinate(
             said = complaints.read(20_000).decode(errors="replace").strip()
             return Ending(ledger.CRASHED, f"the launcher died: {said or _cause(launcher)}")
     finally:
+        os.close(journals)
         shutil.rmtree(private, ignore_errors=True)
 
 
@@ -108,14 +111,19 @@ def child_environment() -> dict[str, str]:
 
 
 def _launch(program: Program, private: Path, complaints: IO[bytes]) -> "subprocess.Popen[bytes]":
-    return subprocess.Popen(
-        [sys.executable, "-P", "-m", program.module, str(private)],
-        env=child_environment(),
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
-        stderr=complaints,
-        start_new_session=True,
-    )
+    # It inherits the mask, and lifts it when it can answer a signal with more than a traceback.
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+    try:
+        return subprocess.Popen(
+            [sys.executable, "-P", "-m", program.module, str(private)],
+            env=child_environment(),
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=complaints,
+            start_new_session=True,
+        )
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
 async def _follow(
@@ -147,8 +155,6 @@ async def _follow(
     while launcher.poll() is None:  # it may be suspended between its last word and its exit
         launcher.send_signal(signal.SIGCONT)
         await asyncio.sleep(0.005)
-    if asked and "outcome" not in news and launcher.returncode == -signal.SIGTERM:
-        news.update(outcome=ledger.STOPPED, reason="")  # before it could catch the signal
     frames = tail.read()
     listener(frames, max((frame[1] for frame in frames if frame[0] == "end"), default=0))
     return news

@@ -27,6 +27,7 @@ from agents.message import NOBODY
 from agents.physical import PhysicalLayer
 from agents.runtime import process
 from agents.runtime.board import END, ORIGIN, Board
+from agents.runtime.journal import FOLDER, JournalLostError
 from agents.runtime.transports import transport_class
 from agents.timebase import NEVER_NS, SECOND_NS
 from coordinator import ledger, open_files
@@ -38,6 +39,7 @@ from coordinator.waiting import readable
 from coordinator.wiring import Wiring
 
 ORDER_FILE = "order"
+HOME_FILE = "home"  # if it is there, the inode of the journals' folder that was made for the run
 LAYER_FILE = "layer"  # if it is there, the physical layer is shared with whoever made it
 # Wall time by which a start, a stop or an injected fault is announced, so that all act at once.
 NOTICE_NS = 20_000_000
@@ -45,8 +47,8 @@ STOP_GRACE_NS = 1_500_000_000
 FINISH_GRACE_NS = 15 * SECOND_NS
 CHECK_EVERY_S = 0.5  # that the journals are still there
 LATE_NS = 250_000_000  # for a fault that was due while the launcher was suspended
-_STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
-_SIGNALS = (signal.SIGCHLD, signal.SIGCONT, *_STOP_SIGNALS)
+STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
+_SIGNALS = (signal.SIGCHLD, signal.SIGCONT, *STOP_SIGNALS)
 
 
 class Launcher:
@@ -64,7 +66,7 @@ class Launcher:
         self._mine = range(len(plan.agents)) if mine is None else mine
         self._outcome, self._reason = ledger.FINISHED, ""
         self._stop_asked = False
-        self._ending_early = False  # a new agent might then write into another run's folder
+        self._ending_early = False  # no agent is started then
         self._checked_s = 0.0
         self._resumed_ns = 0  # the model time at which this process last got SIGCONT
         self._grace_ns = FINISH_GRACE_NS
@@ -73,9 +75,10 @@ class Launcher:
         self._board = Board(private, plan.duration_ns)
         self._layer = _physical_layer(private, len(plan.agents)) if plan.physical else None
         self._wiring = Wiring(plan.transport)
+        journals = _own_journals(folder, private)
         around = process.Surroundings(
-            folder, private, self._wiring.spec, self._board, self._layer, plan.slowdown,
-            os.getpid(), plan.externals,
+            folder, journals, private, self._wiring.spec, self._board, self._layer,
+            plan.slowdown, os.getpid(), plan.externals,
         )  # fmt: skip
         self._processes = AgentProcesses(plan, around, self._close_inherited)
         self._wakeup = self._catch_signals()
@@ -340,7 +343,7 @@ class Launcher:
 
     def _catch_signals(self) -> int:
         def note(number: int, _: object) -> None:
-            self._stop_asked |= number in _STOP_SIGNALS
+            self._stop_asked |= number in STOP_SIGNALS
             if number == signal.SIGCONT and self._board.slots[ORIGIN]:
                 self._resumed_ns = self._now_ns()
 
@@ -361,6 +364,15 @@ class Launcher:
         os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # the pipe must end with the launcher
 
 
+def _own_journals(folder: Path, private: Path) -> int:
+    """A descriptor of the journals' folder, unless it was replaced while this process started."""
+    with contextlib.suppress(FileNotFoundError, NotADirectoryError):
+        journals, home = os.open(folder / FOLDER, os.O_RDONLY), private / HOME_FILE
+        if not home.exists() or int(home.read_text()) == os.fstat(journals).st_ino:
+            return journals
+    raise JournalLostError("", removed=True)
+
+
 def _physical_layer(private: Path, agents: int) -> PhysicalLayer:
     if not (private / LAYER_FILE).exists():
         return PhysicalLayer(mmap.mmap(-1, PhysicalLayer.size(agents)), agents)
@@ -379,9 +391,18 @@ def _tell(news: Mapping[str, Any]) -> None:
 
 def main(private: Path, kind: type[Launcher] = Launcher) -> None:
     try:
+        for number in STOP_SIGNALS:  # the coordinator has held them back during the imports
+            signal.signal(number, signal.default_int_handler)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
         plan, folder, *more = pickle.loads((private / ORDER_FILE).read_bytes())
         (private / ORDER_FILE).unlink()  # it may hold a key
         kind(plan, folder, private, *more).run()
+    except KeyboardInterrupt:
+        _tell({"outcome": ledger.STOPPED, "reason": ""})
+    except OSError as error:
+        if not (cause := ledger.ending_of(error)):
+            raise
+        _tell({"outcome": cause[0], "reason": cause[1]})
     finally:
         shutil.rmtree(private, ignore_errors=True)
 

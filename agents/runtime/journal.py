@@ -29,9 +29,14 @@ class JournalLostError(OSError):
 class JournalWriter:
     """The only writer of its file."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, folder: int | None = None) -> None:
+        """With `folder`, an open descriptor, the file is made there wherever the path now leads."""
         self._path = path.absolute()
-        self._descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
+        name, flags = path if folder is None else path.name, os.O_WRONLY | os.O_CREAT | os.O_APPEND
+        try:
+            self._descriptor = os.open(name, flags, 0o666, dir_fd=folder)
+        except FileNotFoundError:
+            raise JournalLostError(path.name, removed=True) from None
         self._opened = os.fstat(self._descriptor)
         self._size = self._opened.st_size
         self._pack = msgpack.Packer().pack

@@ -32,6 +32,7 @@ class Surroundings:
     """What the agents of one host share."""
 
     folder: Path  # the recording
+    journals: int  # a descriptor of their folder, since the path may come to lead to another run
     private: Path
     transport: Mapping[str, Any]
     board: Board
@@ -103,7 +104,8 @@ def _run(
     os.setpgid(0, 0)
     spec = {**around.transport, "neighbours": len(config.neighbours)}
     transport = transport_class(spec)(spec, config.index)
-    journal = JournalWriter(around.folder / FOLDER / f"{config.index}-{incarnation}{SUFFIX}")
+    name = f"{config.index}-{incarnation}{SUFFIX}"
+    journal = JournalWriter(around.folder / FOLDER / name, around.journals)
     outlet = TransportOutlet(transport)
     if outside := around.externals.get(config.index):
         node: Node = Proxy(config, incarnation, start_ns, outlet, outside)

@@ -95,6 +95,50 @@ def test_a_run_keeps_its_folder_without_its_coordinator_and_its_live_file(tmp_pa
             phasetree.run(SMALL, "virtual", run.out, overwrite=True)
 
 
+def catch_launcher(run):
+    """Suspend it while it is still starting."""
+    top = psutil.Process(run.coordinator.pid)
+
+    def launchers():
+        return [p for p in top.children() if "coordinator.launcher" in p.cmdline()]
+
+    (run.launcher,) = wait_for(launchers, "the launcher")
+    run.launcher.suspend()
+
+
+@pytest.mark.live
+@pytest.mark.slow
+def test_a_launcher_that_starts_late_keeps_out_of_a_folder_made_anew(tmp_path):
+    with Background(tmp_path, LONG) as run:
+        catch_launcher(run)
+        shutil.rmtree(run.out)
+        (run.out / "journal").mkdir(parents=True)
+        assert run.end() == (3, None)
+    assert list(run.out.rglob("*")) == [run.out / "journal"]
+
+
+@pytest.mark.live
+@pytest.mark.slow
+def test_a_launcher_that_is_interrupted_as_it_starts_stops_the_run(tmp_path):
+    with Background(tmp_path, LONG) as run:
+        catch_launcher(run)
+        run.launcher.send_signal(signal.SIGINT)
+        run.launcher.resume()
+        assert run.end()[0] == 130
+    assert "Traceback" not in run.errors
+
+
+@pytest.mark.live
+@pytest.mark.slow
+def test_an_agent_suspended_from_outside_and_then_killed_leaves_the_run_incomplete(tmp_path):
+    with Background(tmp_path, {"fault": [{"kind": "kill", "agent": 1, "at": 3}]}) as run:
+        run.reach(0.1)
+        suspend(run.agents[1])
+        status, summary = run.end()
+    assert (status, summary["complete"]) == (3, False)
+    assert "agent 1 had been suspended from outside" in run.errors
+
+
 @pytest.fixture
 def served(tmp_path_factory):
     """A control server with no run behind it, and the requests that it has acted on."""
