@@ -92,7 +92,8 @@ def command(
             except RunError as unreadable:
                 raise error or unreadable from None
             summary = _conclude(claim, recording, as_json, broke=error is not None)
-            error = error or shortfall(recording)
+            if ending.outcome == ledger.FINISHED:
+                error = shortfall(recording)
     finally:
         if page is not None:
             page.close(summary)
