@@ -98,7 +98,7 @@ class Run:
 
     @property
     def spread(self) -> NDArray[np.float64]:
-        """The largest phase difference between agents that working links join, in rad."""
+        """The largest difference of θ − offset between agents that working links join, in rad."""
         return self._samples["spread"]
 
     @cached_property

@@ -165,7 +165,9 @@ def _relative(axes: Axes, recording: Recording, look: Look) -> None:
 
     def read(measures: Measures) -> tuple[Floats, Floats]:
         nonlocal last, crossed
-        lead = centred(measures.block.theta - mean_phase(measures.block.theta)[:, None])
+        theta = measures.block.theta
+        # Evenly spaced phases have no mean, but they do once their offsets are taken off.
+        lead = centred(theta - mean_phase(theta - recording.resolved.coupling.offsets)[:, None])
         pieces = crossed + np.cumsum(np.abs(np.diff(lead, axis=0, prepend=last)) > math.pi, axis=0)
         if len(lead):
             last, crossed = lead[-1:], pieces[-1:]
