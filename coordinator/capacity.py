@@ -17,12 +17,15 @@ TASKS_PER_AGENT = 3  # the tick loop, and ZeroMQ's I/O and reaper threads
 BYTES_PER_AGENT = 3 * 2**20
 BYTES_PER_LINK_END = 60_000
 SAMPLE_BYTES = 24  # phase, wraps and input
+TICK_BYTES = 2  # of the phase at a tick: 1 while the input is steady, 4 if it swings widely
 REPORT_BYTES_PER_S = 700  # of a live agent, apart from its samples
 _ADVICE = "Use fewer (`network.agents`), or --engine virtual"
 
 
-def disk_shortage(folder: Path, agents: int, samples: int, wall_s: float = 0) -> str | None:
-    needed = agents * (samples * SAMPLE_BYTES + wall_s * REPORT_BYTES_PER_S)
+def disk_shortage(
+    folder: Path, agents: int, samples: int, wall_s: float = 0, ticks: int = 0
+) -> str | None:
+    needed = agents * (samples * SAMPLE_BYTES + ticks * TICK_BYTES + wall_s * REPORT_BYTES_PER_S)
     try:
         real = Path(os.path.realpath(folder))
         existing = next(path for path in (real, *real.parents) if path.exists())

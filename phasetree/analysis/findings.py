@@ -11,7 +11,9 @@ from coordinator import ledger
 from phasetree.analysis.bounds import Bounds, bounds_of
 from phasetree.analysis.jumps import JumpCounter, Jumps
 from phasetree.analysis.measures import measure
-from phasetree.analysis.statistics import RunningStatistics, Statistics, Streak
+from phasetree.analysis.spread import Connectivity
+from phasetree.analysis.statistics import RunningStatistics, Statistics
+from phasetree.analysis.verdict import Judge, Word
 from phasetree.errors import InputError
 from phasetree.recording.reader import Recording
 from phasetree.scenario.shapes import Edge
@@ -44,6 +46,7 @@ class Analysis:
     duration: float
     after: float
     tolerance: float
+    verdict: Word
     sync_time: float | None
     exact_sync_time: float | None
     lyapunov: Statistics
@@ -80,7 +83,7 @@ def analyse_recording(recording: Recording, after: float = 0.0) -> Analysis:
         RunningStatistics(),
     )
     wraps, edge_jumps = JumpCounter("wrap"), JumpCounter("edge_jump")
-    synced, exact = Streak(), Streak()
+    judge = Judge(resolved, Connectivity(resolved, recording.engine), [EXACT])
     column: dict[Edge, int] = {}
     duration = -math.inf
     for now in measure(recording):
@@ -93,17 +96,19 @@ def analyse_recording(recording: Recording, after: float = 0.0) -> Analysis:
         errors.see(now.error, counted, columns)
         wraps.see(now.block)
         edge_jumps.see(now.block)
-        synced.see(now.time, now.spread <= tolerance)
-        exact.see(now.time, now.spread <= EXACT)
+        judge.see(now.block)
         duration = float(now.time.max(initial=duration))
+    complete = recording.outcome == ledger.FINISHED
+    verdict = judge.verdict(complete)
     return Analysis(
         engine=recording.engine,
-        complete=recording.outcome == ledger.FINISHED,
+        complete=complete,
         duration=max(duration, 0.0),
         after=float(after),
         tolerance=tolerance,
-        sync_time=synced.since,
-        exact_sync_time=exact.since,
+        verdict=verdict.word,
+        sync_time=verdict.stay.since,
+        exact_sync_time=judge.stay(EXACT, complete).since,
         **{name: whole.statistics(index) for index, name in enumerate(_WHOLE)},
         wraps=wraps.result(),
         edge_jumps=edge_jumps.result(),

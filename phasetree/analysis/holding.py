@@ -1,5 +1,6 @@
 """Since when the spread has stayed within a limit, and how long it stayed so before."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,11 @@ class Spreads(NamedTuple):
 
     time_ns: NDArray[np.int64]
     spread: Floats
+
+    @staticmethod
+    def joined(pieces: "Iterable[Spreads]") -> "Spreads":
+        nothing = Spreads(np.empty(0, np.int64), np.empty(0))
+        return Spreads(*map(np.concatenate, zip(nothing, *pieces, strict=True)))
 
     def rows(self, rows: slice | NDArray[np.bool_]) -> "Spreads":
         return Spreads(self.time_ns[rows], self.spread[rows])

@@ -33,6 +33,9 @@ class Instants:
     unwrapped: Floats
     incarnation: Ints  # NOBODY where an agent was not running
 
+    def rows(self, rows: slice) -> "Instants":
+        return Instants(*(array[rows] for array in vars(self).values()))
+
 
 @dataclass
 class _Path:
@@ -42,7 +45,7 @@ class _Path:
     @cached_property
     def phases(self) -> Floats:
         _, ticks, phase, step, packed = self.piece
-        bends = np.frombuffer(packed, f"<i{len(packed) // (ticks - 2)}") if ticks > 2 else []
+        bends = np.frombuffer(packed, f"<i{len(packed) // (ticks - 2) if ticks > 2 else 1}")
         steps = np.cumsum(np.concatenate([[step], bends]), dtype=float)
         return np.asarray((phase + np.cumsum(np.append(0.0, steps))[:ticks]) * UNIT)
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from agents.faults import LINK_KINDS, Fault
 from agents.link import Impairment
-from phasetree.analysis.target import target_of
+from phasetree.analysis.target import Target, target_of
 from phasetree.recording.blocks import Block
 from phasetree.scenario.forest import Forest
 from phasetree.scenario.resolved import Resolved
@@ -44,8 +44,8 @@ def spread_of(theta: Floats) -> Floats:
 class Connectivity:
     """Which agents the working links join, at any time."""
 
-    def __init__(self, resolved: Resolved, engine: str) -> None:
-        self.target = target_of(resolved)
+    def __init__(self, resolved: Resolved, engine: str, target: Target | None = None) -> None:
+        self.target = target or target_of(resolved)
         self._resolved = resolved
         self._impaired = engine != "ideal"
         self._faults: dict[int, Fault] = {}

@@ -18,7 +18,7 @@ from phasetree.analysis.power import real_grid
 from phasetree.analysis.recovery import Recovery
 from phasetree.analysis.spread import Connectivity
 from phasetree.analysis.traffic import Traffic
-from phasetree.analysis.verdict import Judge, Verdict
+from phasetree.analysis.verdict import TAIL, Judge, Verdict
 from phasetree.recording.blocks import Block
 from phasetree.recording.reader import Recording
 from phasetree.scenario.resolved import Resolved
@@ -42,12 +42,17 @@ class Summarizer:
         grid = real_grid(resolved)
         self._grid = GridHealth(resolved, grid, engine) if grid else None
         self._counts = Counter[str]()
+        self._tail_spread = 0.0
+        self._sampled_ns = 0
         self._trees: dict[int, int] = {}  # the roots, when last this many agents ran
 
     def see(self, block: Block) -> Spreads:
         """Returns the spread at every instant that the block shows."""
         seen = self._judge.see(block)
         self._expectations.see(seen)
+        late = seen.time_ns >= (1 - TAIL) * self._resolved.duration_ns
+        self._tail_spread = float(seen.spread[late].max(initial=self._tail_spread))
+        self._sampled_ns = int(block.time_ns.max(initial=self._sampled_ns))
         self._recovery.see(block, seen)
         self.traffic.see(block)
         if self._grid:
@@ -68,6 +73,8 @@ class Summarizer:
         ages = Ages(resolved, engine, self._connectivity, self.traffic, verdict.time_ns)
         found = causes(resolved, engine, verdict, edges, ages)
         elected = resolved.network.mode == "elected" and engine != "ideal"
+        sampled = verdict.time_ns <= self._sampled_ns
+        trees = self._trees.get(running, 0) if sampled else running - len(edges)
         held = verdict.word in ("synchronized", "locked")
         summary: dict[str, Any] = {
             "agents": len(resolved.network),
@@ -79,6 +86,9 @@ class Summarizer:
             "verdict": verdict.word,
             "doubt": verdict.stay.doubt,
             "final_spread": verdict.spread,
+            "tail_spread": None
+            if verdict.spread is None
+            else max(verdict.spread, self._tail_spread),
             "overall_spread": verdict.overall_spread,
             "sync_time": verdict.stay.since,
             "first_sync_time": verdict.first_sync_time,
@@ -93,13 +103,14 @@ class Summarizer:
             "grid": self._grid.summary(complete, held) if self._grid else None,
             "running": running,
             "parts": len(verdict.parts),
-            "trees": self._trees.get(running, 0) if elected and self._trees else None,
+            "trees": trees if elected and self._trees else None,
             "tree_time": recovery.tree_time if elected else None,
             "cycle": recovery.cycles.first,
             "faults": recovery.faults(verdict.stay),
             "late_ticks": self.traffic.late_share,
             "messages": self.traffic.messages(),
             "latency": self.traffic.latency(),
+            "transit": self.traffic.transit(),
             "edge_jumps": self._counts["edge_jump"],
             "timeouts": self._counts["timeout"],
         }

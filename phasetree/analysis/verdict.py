@@ -115,13 +115,15 @@ class Judge:
     def see(self, block: Block) -> Spreads:
         """Returns the spread at every instant that the block shows."""
         self._upsets_ns += [row[0] for row in block.events if row[2] in ("fault", "fault_end")]
-        seen = [Spreads(np.empty(0, np.int64), np.empty(0))]
-        for instants in self._merger.see(block):
-            running = instants.incarnation != NOBODY
-            for rows, parts in self._connectivity.stretches_of(instants.time_ns, running):
-                stretch = Instants(*(array[rows] for array in vars(instants).values()))
-                seen.append(self._see_stretch(stretch, parts))
-        return Spreads(*map(np.concatenate, zip(*seen, strict=True)))
+        return Spreads.joined(map(self.see_instants, self._merger.see(block)))
+
+    def see_instants(self, instants: Instants) -> Spreads:
+        """In place of `see`, for a caller that has the phases and no recording."""
+        running = instants.incarnation != NOBODY
+        return Spreads.joined(
+            self._see_stretch(instants.rows(rows), parts)
+            for rows, parts in self._connectivity.stretches_of(instants.time_ns, running)
+        )
 
     def verdict(self, complete: bool) -> Verdict:
         last = self._last(complete)

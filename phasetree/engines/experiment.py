@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from agents import path
 from coordinator import capacity, ledger
 from coordinator.follow import Ending, Listener
 from coordinator.log import RunLog
@@ -48,12 +49,14 @@ class Experiment:
             raise InputError(f"--cluster spreads a live run over hosts, not the {engine} engine")
         wall_s = scenario.duration * scenario.slowdown if engine == "live" else 0
         samples = resolved.samples.last_by(resolved.duration_ns) + 1
+        keeps_ticks = engine != "ideal" and path.is_needed(resolved.ticks, resolved.samples)
+        ticks = resolved.ticks.first_from(resolved.duration_ns) * keeps_ticks
         if refusal := (
             law.refusal(resolved.coupling.law, other_processes=engine == "live")
             or functions.refusal(resolved.coupling.sigma, engine)
             or functions.refusal(resolved.oscillators.plants[0], engine)
             or footprint.refusal(resolved, engine)
-            or capacity.disk_shortage(place, len(resolved.network), samples, wall_s)
+            or capacity.disk_shortage(place, len(resolved.network), samples, wall_s, ticks)
             or (None if cluster else self._engine.refusal(resolved))  # each host has its own say
         ):
             raise InputError(refusal)

@@ -46,7 +46,9 @@ def commented(keys: Mapping[str, Any], chosen: Collection[str], resolved: Resolv
         offers["oscillators"] = [('model = "swing"', swing)]
     if "law" in keys.get("coupling", {}):
         del offers["coupling"]
-    tables = {key: value for key, value in keys.items() if isinstance(value, dict | list)}
+    tables: dict[str, Any] = {
+        key: value for key, value in keys.items() if isinstance(value, dict | list)
+    }
     top = {key: keys[key] for key in (*_TOP, *keys) if key in keys and key not in tables}
     lines = [
         f"# {counted(len(network), 'agent')} and {counted(len(network.links), 'link')}. "

@@ -24,6 +24,7 @@ from phasetree.scenario.resolved import Resolved
 from phasetree.scenario.shapes import Edge
 from phasetree.scenario.values import MAX_SECONDS
 from phasetree.studies.chaos.equilibrium import Rest
+from phasetree.studies.chaos.resting import Resting
 from phasetree.studies.chaos.timescales import Timescales
 
 Check = Literal["cycle", "range", "step", "crash", "tree", "phases"]
@@ -71,6 +72,7 @@ class _Trial:
         self._flows: dict[Agent, tuple[float, int, float]] = {}
         self._ticks = 0
         self._rest: Rest | None = None
+        self._resting: Resting | None = None
 
     def run(self) -> Verdict:
         failed: Check | None = None
@@ -104,6 +106,7 @@ class _Trial:
                 ):
                     raise _FailedError("tree", self._no_tree(now_ns))
                 edges, since_ns, self._rest = standing, None, None
+                self._resting = None
             if edges is None:
                 continue
             if not self._resolved.coupling.law.converges:
@@ -115,16 +118,22 @@ class _Trial:
             nodes = self._simulation.nodes
             distance = self._rest.distance([nodes[a].agent.theta for a in range(len(nodes))])
             if distance > tolerance:
-                since_ns = None
+                since_ns = self._resting = None
                 if now_ns > rest_by_ns or (self._rest.phases is None and now_ns > tree_by_ns):
                     break
             elif since_ns is None:
-                since_ns = now_ns
+                assert self._rest.phases is not None
+                since_ns, self._resting = now_ns, Resting(self._resolved, self._rest.phases)
             # Passing through is not resting, and a slow swing takes long to come round.
             elif now_ns - since_ns >= max(
                 to_ns(2 * scales.timeout), (now_ns - self._moved_ns) // 10
             ):
-                return since_ns
+                held = self._resting.held_since() if self._resting else None
+                if held is not None and held * 1e9 <= (since_ns + now_ns) / 2:
+                    return since_ns
+                if now_ns > rest_by_ns:
+                    raise _FailedError("phases", self._no_stay())
+                since_ns = self._resting = None
         raise _FailedError("phases", self._no_rest(distance))
 
     def _looks(self) -> Iterator[int]:
@@ -143,6 +152,8 @@ class _Trial:
             self._check_pointers(agents, now_ns)
             self._check_phases(agents, (now_ns - before_ns) * 1e-9)
             before_ns = now_ns
+            if self._resting is not None:
+                self._resting.see(now_ns, agents)
             if tick % _TICKS_KEPT == 0:
                 simulation.take_frames()
             if tick % _TICKS_PER_LOOK == 0 and now_ns >= self._healed_ns:
@@ -196,6 +207,11 @@ class _Trial:
         if now_ns - self._moved_ns <= to_ns(self._scales.election / 2):
             return f"the tree is still changing {after}. Is the timeout too short for the links?"
         return f"no tree spans each connected part {after}"
+
+    def _no_stay(self) -> str:
+        reason = "the phases come within the tolerance of their rest, but do not stay there"
+        cause = self._rest.likely_cause() if self._rest else ""
+        return f"{reason}: {cause}" if cause else reason
 
     def _no_rest(self, distance: float) -> str:
         rest, kappa = self._rest, self._resolved.coupling.kappa

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from phasetree.analysis.spread import Connectivity
 from phasetree.errors import InputError, RunError
 from phasetree.scenario.model import Scenario
 from phasetree.scenario.problem import survey, with_faults
@@ -19,7 +18,6 @@ from phasetree.theory.generators import predict
 Row = dict[str, Any]
 Columns = Callable[[Recorded], Mapping[str, Any]]
 
-TAIL = 0.1  # the share of a run over which `tail_spread` is taken
 # The columns that follow the keys, and their types.
 COLUMNS: dict[str, type] = {
     "seed": int,
@@ -38,7 +36,11 @@ COLUMNS: dict[str, type] = {
     "kappa": float,
     "kappa_limit": float,
     "reason": str,
+    "verdict": str,
+    "overall_spread": float,
 }
+# These came after the first release, so a user's `measure` may give columns of these names.
+_REPLACEABLE = ("verdict", "overall_spread")
 
 
 def run_point(
@@ -56,10 +58,10 @@ def run_point(
         raise RunError(f"the run is incomplete: {summary['reason'] or summary['outcome']}")
     verdict = summary["expect"]
     same = ("final_spread", "sync_time", "locked", "parts", "edge_jumps", "timeouts", "late_ticks")
-    row = {key: summary[key] for key in same} | {
+    row = {key: summary[key] for key in (*same, *_REPLACEABLE)} | {
         "status": "ok",
         "passed": verdict and verdict["passed"],
-        "tail_spread": _tail_spread(run),
+        "tail_spread": summary["tail_spread"] or 0.0,
         "messages_sent": summary["messages"]["sent"],
         "messages_lost": summary["messages"]["lost"],
         "kappa": resolved.coupling.kappa,
@@ -67,16 +69,6 @@ def run_point(
         "reason": "; ".join(verdict["failures"]) or None if verdict else None,
     }
     return row | (_own_columns(measure(run)) if measure else {})
-
-
-def _tail_spread(run: Recorded) -> float:
-    resolved = run.recording.resolved
-    connectivity = Connectivity(resolved, run.recording.engine)
-    since_ns, worst = (1 - TAIL) * resolved.duration_ns, run.summary["final_spread"] or 0.0
-    for block in run.recording.blocks():
-        if (late := block.time_ns >= since_ns).any():
-            worst = max(worst, connectivity.spread(block)[late].max())
-    return float(worst)
 
 
 def _kappa_limit(resolved: Resolved) -> float | None:
@@ -92,7 +84,7 @@ def _own_columns(found: object) -> Row:
     row = {}
     for name, given in found.items():
         value = given.tolist() if hasattr(given, "tolist") else given
-        if name in COLUMNS or not isinstance(name, str):
+        if (name in COLUMNS and name not in _REPLACEABLE) or not isinstance(name, str):
             raise InputError(f"`measure` cannot give a column the name {shown(name)}")
         if not isinstance(value, bool | int | float | str | None):
             raise InputError(f"`measure` must give one number or text for {shown(name)}")

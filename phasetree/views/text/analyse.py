@@ -106,10 +106,19 @@ def _theorem(found: Analysis) -> Iterator[str]:
     elif bounds.mu == 0 and not bounds.unmet:
         yield "σ has no step at 0, so there is no κ* or T: by Theorem 1 the error falls as κ rises."
     within = f"within {found.tolerance:g} rad"
-    if found.sync_time is None:
-        yield f"Measured: the spread does not end {within}."
+    if found.verdict == "split":
+        yield "The network ended split, so each spread is taken within its parts."
+    if found.verdict == "unjudged":
+        yield "Measured: too little to say whether the phases end in sync."
+    elif found.sync_time is None:
+        yield f"Measured: the spread does not end {within}" + _passing(found)
     elif found.exact_sync_time is None:
         yield f"Measured: {within} from t = {found.sync_time:g} s, but not in exact sync."
     else:
         exact = f"in exact sync from t = {found.exact_sync_time:g} s"
         yield f"Measured: {within} from t = {found.sync_time:g} s, and {exact}."
+
+
+def _passing(found: Analysis) -> str:
+    ends_within = found.spread.last is not None and found.spread.last <= found.tolerance
+    return " to stay, though its last sample lies there." if ends_within else "."

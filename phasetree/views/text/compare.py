@@ -9,12 +9,15 @@ from phasetree.views.text.analyse import table
 
 
 def in_words(comparison: EngineComparison) -> Iterator[str]:
-    rows = [("Engine", "final spread (rad)", "in sync from (s)", "edge jumps", "late ticks")]
+    rows = [
+        ("Engine", "verdict", "final spread (rad)", "in sync from (s)", "edge jumps", "late ticks")
+    ]
     for engine, run in comparison.recorded.items():
         summary = run.summary
         rows.append(
             (
                 engine if summary["complete"] else f"{engine} (incomplete)",
+                summary["verdict"],
                 figure(summary["final_spread"]),
                 "never" if summary["sync_time"] is None else f"{summary['sync_time']:g}",
                 f"{summary['edge_jumps']:,}",

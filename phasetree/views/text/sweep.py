@@ -1,6 +1,7 @@
 """A sweep in words."""
 
 import statistics
+from collections import Counter
 from collections.abc import Iterator
 
 from phasetree.studies.sweep.axes import in_unit
@@ -39,6 +40,11 @@ def _point_words(sweep: SweepResult, line: Line) -> str:
         words += f" (from {min(spreads):.3g} to {max(spreads):.3g})"
     if (parts := max(row["parts"] or 0 for row in rows)) > 1:
         words += f" within each of {parts:,} parts"
+    verdicts = Counter(row["verdict"] for row in rows if row["verdict"]).most_common()
+    if len(verdicts) > 1:
+        words += ", " + ", ".join(f"{count} {verdict}" for verdict, count in verdicts)
+    elif verdicts:
+        words += f", {verdicts[0][0]}"
     if (passed := count_passed(rows)) is not None:
         share = f"held for {passed} of {len(rows)} seeds"
         words += f", [expect] {share if len(rows) > 1 else 'held' if passed else 'failed'}"

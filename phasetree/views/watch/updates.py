@@ -14,6 +14,7 @@ from phasetree.analysis.feed import Feed
 from phasetree.analysis.measures import frequencies
 from phasetree.analysis.power import grid_meter
 from phasetree.analysis.spread import Floats
+from phasetree.analysis.verdict import Judge
 from phasetree.recording.blocks import Block
 from phasetree.views.report import replay
 from phasetree.views.report.conditions import Conditions, Frame
@@ -62,6 +63,8 @@ class Updates:
         self._events: deque[tuple[int, dict[str, Any]]] = deque(maxlen=EVENTS_KEPT)
         self._in_force: list[dict[str, Any]] = []
         self._verdict: Verdict | None = None
+        self._judge = Judge(feed.resolved, feed.connectivity)
+        self._so_far = "unjudged"
         self._ended = False
         self._last: Block | None = None
         self._per_radian = frequency_unit(feed.resolved)[1]
@@ -81,7 +84,10 @@ class Updates:
         self._last = block.last_sample() if len(spread) else self._last
         events = list(self._notable(block))
         in_force = [self._fault(number) for number in self._conditions.in_force]
+        self._judge.see(block)
+        so_far = self._judge.verdict(complete=False).word
         with self._lock:
+            self._so_far = so_far
             self.number += 1
             self._issues.append(_Issue(self.number, points, frequency, inputs))
             if frames:
@@ -106,6 +112,7 @@ class Updates:
                 "input": [point for issue in issues for point in issue.input],
                 "events": [event for n, event in self._events if n > number],
                 "faults": self._in_force,
+                "soFar": self._so_far,
                 "ended": self._ended,
                 "verdict": self._verdict and self._verdict._asdict(),
             }

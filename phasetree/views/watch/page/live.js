@@ -21,15 +21,18 @@ const circle = new Circle(setup.scene, setup.fast);
 const network = new Network(setup.scene, controls);
 const history = new History(setup);
 let queue = [];
+let soFar = "unjudged"; // the verdict, were the run to end now
 let clock = { model: -Infinity, wall: 0 };
 
 function show(frame) {
   controls.show(frame);
   circle.show(frame);
   network.show(frame);
-  const together = frame.spread <= setup.tolerance;
   if (!setup.spreadMatters) setState("Running", "");
-  else setState(together ? "✓ In sync" : "◐ Apart", together ? "together" : "apart");
+  else if (soFar === "split") setState("◐ Split", "apart");
+  else if (frame.spread > setup.tolerance) setState("◐ Apart", "apart");
+  else if (soFar === "synchronized") setState("✓ In sync", "together");
+  else setState("◐ Not settled", "apart");
   write(byId("clock"), `${frame.time.toFixed(setup.slowdown > 10 ? 3 : 1)} of ${setup.duration} s`);
   write(byId("spread-now"), `spread ${radians(frame.spread)}`);
   write(byId("network-now"), describeFrame(setup.scene, frame));
@@ -63,7 +66,7 @@ async function follow() {
       await new Promise((resume) => setTimeout(resume, RETRY_MS));
       continue;
     }
-    [number, failures] = [news.number, 0];
+    [number, failures, soFar] = [news.number, 0, news.soFar];
     const frames = Array.from(news.film.time, (_, index) => new Frame(news.film, index));
     if (frames.length) queue = [...queue.slice(-frames.length), ...frames];
     history.add(news);
