@@ -64,10 +64,8 @@ def _of_recording(trial: Trial) -> Iterator[str]:
     due = np.ones(theta.shape, bool)
     if trial.fault == "kill":
         due[(time >= FAULT_S[0] - KILL_MAY_LOSE_S) & (time < FAULT_S[1]), 1] = False
-        if (
-            complete
-            and not np.isnan(theta[(time > FAULT_S[0] + 0.3) & (time < FAULT_S[1]), 1]).all()
-        ):
+        dead = (time > FAULT_S[0] + 0.3) & (time < FAULT_S[1])
+        if complete and not np.isnan(theta[dead, 1]).all():
             yield "it is called complete, but the agent that was to be killed ran on"
     whole = len(time) > 0 and time[-1] == DURATION_S and not np.isnan(theta[due]).any()
     if complete and not whole:

@@ -9,6 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from coordinator.ledger import STOPPED
 from phasetree.analysis.summary import summarize
 from phasetree.engines.experiment import Experiment, failure, reopened, shortfall
 from phasetree.recording.claim import Claim
@@ -50,12 +51,13 @@ def run_once(
     temporary = _TemporaryFolder() if out is None else None
     folder = temporary.path if temporary else Path(out or ".")
     with Claim(folder, overwrite) as claim:
-        error = failure(experiment.record_in(claim), folder if keep_broken else None)
+        ending = experiment.record_in(claim)
+        error = failure(ending, folder if keep_broken else None)
         if error is None:
             recorded = Recorded(reopened(claim, temporary))
             if temporary is None:
                 claim.keep_summary(recorded.summary)
-            if (error := shortfall(recorded.recording)) is None:
+            if ending.outcome == STOPPED or (error := shortfall(recorded.recording)) is None:
                 return recorded
     if keep_broken and temporary and isinstance(error, RuntimeError):
         temporary.removal.detach()  # the message points there

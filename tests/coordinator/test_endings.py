@@ -139,6 +139,18 @@ def test_an_agent_suspended_from_outside_and_then_killed_leaves_the_run_incomple
     assert "agent 1 had been suspended from outside" in run.errors
 
 
+@pytest.mark.live
+@pytest.mark.slow
+def test_a_journal_removed_from_a_run_on_a_cluster_ends_it(tmp_path):
+    pytest.importorskip("distributed")
+    with Background(tmp_path, LONG, "--cluster", "local") as run:
+        wait_for((run.out / "journal/1-0.frames").exists, "the journal")
+        (run.out / "journal/1-0.frames").unlink()
+        status, summary = run.end()
+    assert (status, summary["complete"]) == (3, False)
+    assert "journal/1-0.frames was removed" in run.errors
+
+
 @pytest.fixture
 def served(tmp_path_factory):
     """A control server with no run behind it, and the requests that it has acted on."""

@@ -29,11 +29,11 @@ def is_gone(process):
 
 
 class Background:
-    def __init__(self, folder, keys, **options):
+    def __init__(self, folder, keys, *flags, **options):
         folder.mkdir(exist_ok=True)
         (folder / "s.toml").write_text(tomli_w.dumps(SMALL | keys))
         self.out, self._errors = folder / "run", folder / "stderr"
-        arguments = [*PHASETREE, "run", folder / "s.toml", "--out", self.out, "--json"]
+        arguments = [*PHASETREE, "run", folder / "s.toml", "--out", self.out, "--json", *flags]
         with self._errors.open("w") as errors:
             self.coordinator = subprocess.Popen(
                 arguments, stdout=subprocess.PIPE, stderr=errors, text=True, **options
