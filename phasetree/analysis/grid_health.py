@@ -1,5 +1,6 @@
 """What a grid engineer reads of a run: frequency, nadir, RoCoF, power, sharing, and a state.
 
+    islanded        no power line joins some of the running sources to the others
     forced          the law holds the angles away from the power flow
     out_of_step     a source gained or lost a whole turn on another, and they have not settled
     swinging        the angles between the sources are still changing
@@ -93,7 +94,7 @@ class GridHealth:
         self._note_swing(new.theta)
 
     def summary(self, complete: bool, held: bool) -> dict[str, Any] | None:
-        """None if no frequency was recorded. `held`: the run is synchronized or locked."""
+        """None if none was measured at the end. `held`: the run is synchronized or locked."""
         tail = self._tail(complete)
         if tail is None:
             return None
@@ -134,7 +135,7 @@ class GridHealth:
         if expect is None or not expect.of_grid:
             return
         if found is None:
-            yield "too few samples were recorded to judge the frequency"
+            yield "no frequency was recorded at the end of the run"
             return
         if (band := expect.band_hz(self._grid.rated_hz)) is not None:
             if self._after_ns is None:
@@ -188,6 +189,9 @@ class GridHealth:
         time_ns, theta, _ = self._recent
         if "nadir" not in self._extremes:
             return None
+        samples = self._resolved.samples
+        if complete and time_ns[-1] < samples.time_ns(samples.last_by(self._resolved.duration_ns)):
+            return None  # nobody was left to take samples
         gone, end = np.isnan(theta), len(time_ns) - 1
         if not complete:
             ragged = np.flatnonzero(time_ns >= time_ns[-1] - RAGGED_NS)[::-1]
@@ -218,6 +222,8 @@ class GridHealth:
         running = ~np.isnan(tail.theta[-1])
         if len(tail.time_ns) < 3 or self._set_points_vary() or found["drift_hz_per_s"] is None:
             return None
+        if self._meter.islands(int(tail.time_ns[-1]), tail.theta[-1]) > 1:
+            return "islanded"
         still = np.ptp((tail.theta - tail.theta[-1])[:, running], axis=1).max() <= STILL_RAD
         if found["angle_control"] and (still or held) and self._is_forced(tail, running, still):
             return "forced"

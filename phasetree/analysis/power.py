@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from agents.faults import POWER_KINDS
 from phasetree.analysis.spread import Floats
+from phasetree.formats.network import component_of
 from phasetree.scenario.power_faults import change_times_ns, in_force
 from phasetree.scenario.power_grid import PowerGrid
 from phasetree.scenario.resolved import Resolved
@@ -72,16 +73,27 @@ class GridMeter:
                 found[start:stop] = load + (turned * (lines @ turned.conj().T).T).imag
         return found * self._scale
 
+    def islands(self, time_ns: int, theta: Floats) -> int:
+        """Into how many groups the lines in service join the running sources."""
+        near, far = self._lines(time_ns, theta)
+        part = np.array(component_of(len(theta), zip(near.tolist(), far.tolist(), strict=True)))
+        return len(set(part[~np.isnan(theta)].tolist()))
+
     def widest_line(self, time_ns: int, theta: Floats) -> tuple[float, int, int]:
         """The largest angle across a line in service, and its ends."""
+        near, far = self._lines(time_ns, theta)
+        if not len(near):
+            return 0.0, 0, 0
+        across = abs(np.angle(np.exp(1j * (theta[near] - theta[far]))))
+        widest = across.argmax()
+        return float(across[widest]), int(near[widest]), int(far[widest])
+
+    def _lines(self, time_ns: int, theta: Floats) -> tuple[Times, Times]:
+        """The ends of those in service. A trip leaves only rounding of a line's gain."""
         stretch = int(np.searchsorted(self._changes_ns, time_ns, "right"))
         lines = self._connected(stretch, np.flatnonzero(np.isnan(theta)))[1].tocoo()
-        across = abs(np.angle(np.exp(1j * (theta[lines.row] - theta[lines.col]))))
-        across *= abs(lines.data) > 1e-9 * abs(lines.data).max(initial=0)
-        if not len(across):
-            return 0.0, 0, 0
-        widest = across.argmax()
-        return float(across[widest]), int(lines.row[widest]), int(lines.col[widest])
+        closed = abs(lines.data) > 1e-12 * abs(lines.data).max(initial=0)
+        return lines.row[closed], lines.col[closed]
 
     def _connected(self, stretch: int, absent: NDArray[np.intp]) -> tuple[Floats, Any]:
         from scipy import sparse

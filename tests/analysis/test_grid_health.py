@@ -48,6 +48,7 @@ def test_nadir_rocof_and_shares_follow_the_closed_form():
         ({"coupling": {"compensate": True}}, "forced", 'law = "dapi"'),
         ({"oscillators.nominal": None}, "healthy", "frame that rotates"),
         ({"oscillators.line_shift": "pi", "fault.1.step": 1e-4}, "flipped", "180°"),
+        ({"oscillators.line_gain": 0, "fault": []}, "islanded", "do not join"),
         ({"sample_rate": 0.2}, None, "Frequency"),
     ],
 )
@@ -55,6 +56,12 @@ def test_states(changes, state, words):
     summary = pair(**changes).summary
     assert summary["grid"]["state"] == state and words in str(summary)
     assert str(summary).startswith("Healthy") == (state == "healthy")
+
+
+def test_a_grid_whose_sources_are_all_gone_has_no_state():
+    kills = [{"kind": "kill", "agent": agent, "at": 3} for agent in (0, 1)]
+    summary = pair(fault=kills, expect={"rocof": 1}).summary
+    assert summary["grid"] is None and not summary["expect"]["passed"]
 
 
 def test_a_phase_fault_is_no_change_of_frequency():

@@ -91,6 +91,9 @@ def test_kundurs_two_areas_after_a_trip(tmp_path, engine, error):
     theta = phasetree.run(keys, engine=engine, out=tmp_path / "run").theta[10:]
     known = np.loadtxt(CORPUS / "psse/kundur_trip.csv", delimiter=",", skiprows=1)[:, 1:]
     assert abs(wrapped(theta - theta[:, :1] - known)).max() < error
+    if engine == "ideal":
+        modes = phasetree.design(keys, rehearse=False).to_dict()["modes_hz"]
+        assert modes == pytest.approx([0.46181, 0.87396, 0.90348], rel=1e-3)
 
 
 @pytest.mark.parametrize("engine", ["ideal", "virtual"])

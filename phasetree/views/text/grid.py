@@ -62,6 +62,8 @@ def state_line(summary: Summary) -> str:
         case "out_of_step":
             turns = counted(math.floor(grid["swing"] / math.tau), "whole turn")
             return f"Out of step: the grid lost synchronism, and its sources slipped by {turns}."
+        case "islanded":
+            return f"Islanded: the power lines do not join all of the {who} that are running."
         case "flipped":
             ends, angle = " – ".join(grid["flipped"]["line"]), grid["flipped"]["angle"]
             return (
@@ -117,7 +119,11 @@ def _powers(grid: Summary) -> Iterator[str]:
     more = f", and {len(running) - len(told):,} more in --json" * (len(told) < len(running))
     yield f"Power at the end, by agent: {each}{more}."
     error, moving = grid["sharing_error"], grid["state"] in ("swinging", "out_of_step")
-    if error is not None and grid["state"] != "forced" and not (moving and error >= 1):
+    if (
+        error is not None
+        and grid["state"] not in ("forced", "islanded")
+        and not (moving and error >= 1)
+    ):
         beyond = sum(source["power"] - source["set_point"] for source in running)
         how = f"share that by their droops with an error of {error:.2%}"
         yield (
