@@ -10,6 +10,7 @@ from typing import Any, Literal
 from phasetree.engines.workers import worker_count
 from phasetree.errors import InputError
 from phasetree.scenario import law
+from phasetree.scenario.grid_warnings import grid_warnings
 from phasetree.scenario.model import Scenario
 from phasetree.scenario.resolve import resolve
 from phasetree.strings import counted
@@ -35,6 +36,7 @@ _TOO_LARGE = 2.0  # budgets, for one rehearsal. Machines differ, so a near miss 
 class DesignResult(Figures):
     advice: Changes | None = None  # it met the target in rehearsal; {} if nothing need change
     untried: Changes | None = None  # what theory proposes, where rehearsals did not settle it
+    target: Literal["spread", "grid"] = "spread"  # "grid": its [expect], or else its health
     search: Ending = "skipped"
     rehearsals: list[dict[str, Any]] = field(default_factory=list)  # one for each candidate
     best_seen: dict[str, Any] | None = None  # the advice's, or else the nearest miss
@@ -59,6 +61,8 @@ def find_design(
     now = prediction_of(resolved)
     tree = best_tree(now, goal)
     answer = DesignResult(**vars(figures_of(resolved, now, need.target, goal, tree)))
+    notes = [*answer.notes, *grid_warnings(resolved)]
+    answer = replace(answer, target="grid" if need.of_grid else "spread", notes=notes)
     proposer = Proposer(explicit(scenario, resolved), resolved, now, need)
     routes, again = itertools.tee(proposer.routes(tree.edges))
     searched = Searched(None, [], complete=False)
@@ -90,7 +94,8 @@ def _rehearsed(
 ) -> DesignResult:
     """Where a rehearsal and the theory differ, the rehearsal counts."""
     found, candidates = searched.found, _distinct(searched)
-    nearest = found or min(candidates, key=lambda each: each.seen.spread, default=None)
+    rank = (lambda _: 0.0) if need.of_grid else (lambda each: each.seen.spread)
+    nearest = found or min(candidates, key=rank, default=None)
     answer = replace(
         answer,
         advice=found.changes if found else None,
@@ -99,8 +104,12 @@ def _rehearsed(
         best_seen=_record(nearest, need) if nearest else None,
     )
     if as_it_is := next((each.seen for each in candidates if not each.changes), None):
-        answer = replace(answer, stable=_stable(answer, as_it_is, now))
-    if answer.theory == "none":
+        stable = _stable(answer, as_it_is, now)
+        if answer.stable not in (None, stable):
+            notes = [*answer.notes, "On stability the rehearsal differs from the theory, and counts."]
+            answer = replace(answer, growth=None, notes=notes)
+        answer = replace(answer, stable=stable)
+    if answer.theory == "none" or need.of_grid:
         return answer
     if found and found.changes.keys() <= {GAIN}:
         wanted = answer.kappa_wanted or found.changes.get(GAIN, answer.kappa)
@@ -119,9 +128,7 @@ def _distinct(searched: Searched) -> list[Candidate]:
 
 
 def _record(candidate: Candidate, need: Requirement) -> dict[str, Any]:
-    own = [(trial, seen) for trial, seen in candidate.runs if not trial.redrawn]
-    failed = next((seen for _, seen in own if not seen.met), None)
-    seen = failed or candidate.seen
+    seen = candidate.seen
     spread, time = candidate.route.predicted(candidate.changes, need.target.error) or (None, None)
     return {
         "changes": candidate.changes,
@@ -146,7 +153,9 @@ def _stable(answer: DesignResult, seen: Seen, now: Prediction) -> bool | None:
     if answer.theory != "none" and now.shape.chatters and not answer.compensate:
         return None  # such a σ never comes to rest
     if answer.stable is not None:
-        return True if seen.trend == "still" else answer.stable
+        if seen.trend == "still":
+            return True
+        return None if seen.met and not answer.stable else answer.stable
     if seen.outcome == "slipping":
         return False
     return True if seen.trend in ("still", "dies") else None

@@ -6,7 +6,7 @@ from agents.expression import Expression
 from agents.plant import OMEGA_VARIABLES
 from phasetree.scenario.resolved import Resolved
 from phasetree.theory.prediction import Prediction
-from phasetree.theory.trees import is_forest
+from phasetree.theory.trees import hang, is_forest
 
 _HARMLESS_FAULTS = frozenset({"phase"})
 _ESTIMATES = ("kappa_limit", "delay_margin", "error", "sync_time", "kappa_wanted", "modes_hz")
@@ -19,6 +19,7 @@ class Broken(NamedTuple):
     omega_of_theta: bool
     omega_of_time: bool
     cycle: bool
+    parts: bool
     unknown_tree: bool
     faults: bool
     varying_delay: bool
@@ -32,6 +33,7 @@ REASONS = {
     "omega_of_theta": "ω depends on the phases",
     "omega_of_time": "ω varies with time",
     "cycle": "the edges close a cycle",
+    "parts": "the edges do not join all agents",
     "unknown_tree": "the agents may elect another tree",
     "faults": "faults change the load or the links",
     "varying_delay": "the age of messages varies",
@@ -52,6 +54,7 @@ def check(resolved: Resolved) -> Broken:
         omega_of_theta=plant is not None and not of_time,
         omega_of_time=of_time,
         cycle=not is_forest(len(network), network.tree),
+        parts=hang(len(network), network.tree).parent.count(-1) > 1,
         unknown_tree=network.mode == "elected" and not is_forest(len(network), network.links),
         faults=not kinds <= _HARMLESS_FAULTS,
         varying_delay=not all(link.plain for link in (links.common, *links.special.values())),
@@ -67,7 +70,7 @@ def basis(broken: Broken, now: Prediction, exhaustive: bool) -> dict[str, str]:
     known_load = not (broken.law or broken.omega_of_theta or broken.omega_of_time or broken.faults)
     hold = one_tree and known_load
     # The paper's theorem knows no reference.
-    theorem = "guarantee" if hold and not broken.reference else "estimate"
+    theorem = "guarantee" if hold and not (broken.reference or broken.parts) else "estimate"
     return dict.fromkeys(_ESTIMATES, "estimate") | {
         "lambda_min": "exact" if one_tree else "estimate",
         "kappa_paper": theorem,

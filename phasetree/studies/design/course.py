@@ -31,6 +31,11 @@ class Course:
     def now(self) -> float:
         return float(self.time[-1]) if len(self.time) else 0.0
 
+    @property
+    def has_moved(self) -> bool:
+        """Phases that start at rest stay there, even if the least touch would scatter them."""
+        return bool(len(self.spread) and np.ptp(self.spread) > 10.0 * _STILL)
+
     def worst(self, since: float) -> float:
         """From then on, or at the last sample if that is earlier."""
         return float(self.spread[self.time >= min(since, self.now)].max(initial=0.0))
@@ -65,7 +70,7 @@ class Course:
     def trend(self, since: float) -> Trend | None:
         """What the spread's swing has done in the second half of the time since then."""
         swings = np.asarray([np.ptp(window) for window in self._windows(since, _WINDOWS)])
-        if not len(swings):
+        if not (len(swings) and self.has_moved):
             return None
         if swings[-1] < _STILL:
             return "still"

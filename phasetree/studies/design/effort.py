@@ -38,7 +38,7 @@ def least_cost_s(resolved: Resolved, need: Requirement, budget_s: float) -> floa
 
 def shortened(resolved: Resolved, need: Requirement, budget_s: float) -> float | None:
     """A duration that the budget affords, if the whole is dear and holds nothing more to see."""
-    if not is_steady(resolved) or not resolved.coupling.has_theory:
+    if need.of_grid or not is_steady(resolved) or not resolved.coupling.has_theory:
         return None
     trip_s = max((resolved.links.round_trip_ns(*e) for e in resolved.network.tree), default=0) / 1e9
     calm = max([0.0, *upsets(resolved, need.duration)])

@@ -48,6 +48,7 @@ class Trial(NamedTuple):
     changes: Mapping[str, Any]
     seed: int | None = None  # in place of the scenario's
     redrawn: bool = False  # whether that seed also draws the frequencies, phases and so on
+    whole: bool = False  # even if it is dear
 
     @property
     def key(self) -> str:
@@ -62,8 +63,10 @@ class Seen:
     until: float = 0.0  # the model time that was reached
     met: bool = False
     calm: bool = False
+    moved: bool = True
     trend: Trend | None = None
     reason: str = ""
+    unfinished: bool = False  # it was shortened, and the budget might afford the rest
 
     @staticmethod
     def broken(reason: str) -> "Seen":
@@ -86,14 +89,16 @@ class Rehearsal:
     def run(self, trial: Trial, expired: Callable[[], bool] = bool) -> Seen | None:
         """None if the time ran out first."""
         try:
-            resolved, as_it_is = self._resolved(trial), not trial.changes
-            if until := effort.shortened(resolved, self.need, self._budget_s):
-                seen = _Run(resolved, self.need, until).watch(expired, as_it_is)
+            resolved, need, as_it_is = self._resolved(trial), self.need, not trial.changes
+            until = None if trial.whole else effort.shortened(resolved, need, self._budget_s)
+            if until:
+                seen = _Run(resolved, need, until, as_it_is).watch(expired)
                 if seen is None or seen.outcome in ("met", "stalled", "slipping", "unstable"):
-                    return seen
+                    affordable = effort.cost_s(resolved, need.duration) <= self._budget_s
+                    return seen and replace(seen, unfinished=seen.met and affordable)
             # The scenario as it stands is seen to its end, unless that takes long.
-            patient = as_it_is and not until
-            return _Run(resolved, self.need, self.need.duration).watch(expired, as_it_is, patient)
+            patient = need.of_grid or (as_it_is and not until)
+            return _Run(resolved, need, need.duration, as_it_is).watch(expired, patient)
         except Exception as error:  # whatever breaks is a rejected candidate
             return Seen.broken(str(error) or type(error).__name__)
 
@@ -112,6 +117,8 @@ def explicit(scenario: Scenario, resolved: Resolved) -> Scenario:
 
 def ends_split(resolved: Resolved, need: Requirement) -> bool:
     """Whether the links and faults alone rule the target out, so that no setting can help."""
+    if need.of_grid:
+        return False
     end_ns, running = round(need.duration * SECOND_NS), np.ones(len(resolved.network), bool)
     for fault in resolved.faults:
         killed = fault.kind == "kill" and fault.at_ns < end_ns <= fault.until_ns
@@ -147,35 +154,34 @@ def _in_effect(drawn: OscillatorsSection) -> OscillatorsSection:
 class _Run:
     """A rehearsal that ends at `until`. If that is early, the target must hold for longer."""
 
-    def __init__(self, resolved: Resolved, need: Requirement, until: float) -> None:
-        self._need, self._course = need, Course()
+    def __init__(self, resolved: Resolved, need: Requirement, until: float, as_it_is: bool) -> None:
+        self._need, self._as_it_is, self._course = need, as_it_is, Course()
         self._calm = max([0.0, *upsets(resolved, need.duration)])
-        self._since, expect = need.since, need.expect
+        self._since, expect = need.since, need.expect if as_it_is else need.expect_with_margin()
         if until < need.duration:
             self._since = min(need.since, (self._calm + until) / 2.0)
             expect = expect.model_copy(update={"after": min(need.deadline, self._since)})
+        # A scenario that meets its own deadline is left alone. Sync at the very end is not enough.
+        self._due = need.deadline if as_it_is and need.deadline < until else self._since
         scenario = resolved.scenario.model_copy(update={"duration": until, "expect": expect})
         self._resolved = replace(resolved, scenario=scenario)
         self._summarizer = Summarizer(self._resolved, "virtual")
 
-    def watch(
-        self, expired: Callable[[], bool], as_it_is: bool, patient: bool = False
-    ) -> Seen | None:
+    def watch(self, expired: Callable[[], bool], patient: bool = False) -> Seen | None:
         for block in _blocks(self._resolved, expired):
             time_ns, spread = self._summarizer.see(block)
             jumps = [row[0] / SECOND_NS for row in block.events if row[2] == "edge_jump"]
             self._course.add(time_ns / SECOND_NS, spread, jumps)
             if block.until_ns == NEVER_NS:
-                return self._judged(as_it_is)
-            if not patient and (outcome := self._failure(as_it_is)):
+                return self._judged()
+            if not patient and (outcome := self._failure()):
                 return self._seen(outcome)
         return None
 
-    def _failure(self, as_it_is: bool) -> Outcome | None:
+    def _failure(self) -> Outcome | None:
         """Why there is no need to go on."""
         course, need, calm = self._course, self._need, self._calm
-        since = need.deadline if as_it_is else self._since
-        if course.now > since and course.worst(since) > need.target.error:
+        if course.now > self._due and course.worst(self._due) > need.target.error:
             return "apart"
         if course.now - calm < _PATIENCE * (self._resolved.scenario.duration - calm):
             return None
@@ -183,13 +189,21 @@ class _Run:
             return "slipping"
         return "stalled" if course.stalls(calm, need.target.error, need.deadline) else None
 
-    def _judged(self, as_it_is: bool) -> Seen:
+    def _judged(self) -> Seen:
         need, summary = self._need, self._summarizer.summary()
         seen, failures = self._seen("met"), summary["expect"]["failures"]
         word, tolerance = summary["verdict"], self._resolved.scenario.tolerance
-        if word == "split" and not need.may_split:
+        if need.of_grid:
+            state = (summary["grid"] or {}).get("state") or "not judged"
+            if not need.expect.of_grid and state != "healthy":
+                failures = [*failures, f"the grid was {state.replace('_', ' ')}"]
+            if failures:
+                return replace(seen, outcome="apart", sync_time=None, reason=failures[0])
+            return replace(seen, met=True, sync_time=None)
+        alone = summary["doubt"] == "alone" or summary["running"] < 2
+        if alone or (word == "split" and not need.may_split):
             return replace(seen, outcome="split")
-        if self._course.worst(min(need.deadline, self._course.now)) > need.target.error:
+        if self._course.worst(self._due) > need.target.error:
             return replace(seen, outcome="apart")
         if failures:
             return replace(seen, outcome="doubtful", reason=failures[0])
@@ -198,7 +212,7 @@ class _Run:
         if seen.trend == "grows":
             return replace(seen, outcome="unstable")
         if seen.spread > need.limit:  # enough to leave a scenario alone, but not to advise
-            return replace(seen, outcome="thin", met=as_it_is)
+            return replace(seen, outcome="thin", met=self._as_it_is)
         return replace(seen, met=True)
 
     def _seen(self, outcome: Outcome) -> Seen:
@@ -210,6 +224,7 @@ class _Run:
             course.within_from(self._need.target.error),
             course.now,
             calm=course.is_calm(calm),
+            moved=course.has_moved,
             trend=course.trend(calm) if effort.is_steady(self._resolved) else None,
         )
 

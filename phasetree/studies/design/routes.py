@@ -13,12 +13,13 @@ import networkx as nx
 import numpy as np
 
 from phasetree.errors import InputError
+from phasetree.scenario.grid_warnings import remedy_for_equal_angles
 from phasetree.scenario.model import Scenario
 from phasetree.scenario.problem import survey, with_faults
 from phasetree.scenario.resolve import resolve
 from phasetree.scenario.resolved import Resolved
 from phasetree.studies.design import effort
-from phasetree.studies.design.rehearsal import ends_split
+from phasetree.studies.design.rehearsal import Seen, ends_split
 from phasetree.studies.design.target import Requirement, upsets
 from phasetree.theory import gains, statics
 from phasetree.theory.gains import Target, rounded_down
@@ -51,11 +52,16 @@ class Route:
         unchanged = self.key is None or value == self.own
         return dict(self.changes) if unchanged else {**self.changes, str(self.key): value}
 
-    def shakes_generators(self, changes: Changes) -> bool:
-        """Whether the linearized plant is unstable with these changes."""
+    def is_unstable(self, changes: Changes, seen: Seen) -> bool:
+        """Whether theory says so, and the run did not show otherwise. It may be too short to."""
         theory = self.prediction
-        kappa = changes.get(GAIN, self.own or 0.0)
-        return isinstance(theory, GeneratorPrediction) and theory.stable(kappa) is False
+        if theory is None or not theory.fits_the_plant or seen.trend == "still":
+            return False
+        p = theory.problem
+        other_tree = p.elected and not is_forest(p.agents, p.links)
+        if other_tree and p.machines is None and seen.moved:
+            return False
+        return theory.stable(changes.get(GAIN, self.own or 0.0)) is False
 
     def predicted(self, changes: Changes, error: float) -> tuple[float, float] | None:
         """The spread that stays and the time to `error`, where there is a theory of them."""
@@ -94,12 +100,14 @@ class Proposer:
 
     def routes(self, best_tree: Sequence[Edge]) -> Iterator[Route]:
         """Each is worked out only when it is asked for."""
-        theory = self._resolved.coupling.has_theory
+        theory = self._resolved.coupling.has_theory and not self._need.of_grid
         yield Route(
             {}, GAIN, self._resolved.coupling.kappa, prediction=self._now if theory else None
         )
         if ends_split(self._resolved, self._need):
             return
+        if self._need.of_grid:
+            yield from self._for_a_grid()
         laws: list[Changes] = [{}]
         if theory:
             laws += self._other_laws()
@@ -127,6 +135,16 @@ class Proposer:
             return [other | ramp, ramp]
         return [other, ramp] if ramp else [other]
 
+    def _for_a_grid(self) -> Iterator[Route]:
+        """The controls that leave the power flowing."""
+        resolved, section = self._resolved, self._base.coupling
+        if self._base.oscillators.model == "droop" and resolved.coupling.has_theory:
+            off: Changes = {"coupling.compensate": False} if section.compensate else {}
+            gain: Changes = {GAIN: resolved.coupling.kappa} if section.kappa == "auto" else {}
+            yield Route({"coupling.law": "dapi"} | off | gain)
+        elif remedy_for_equal_angles(resolved) == "offsets":
+            yield Route({"coupling.offsets": "case"})
+
     def _parameters(self) -> Iterator[Route]:
         """Nothing is known of the law, so each of its numbers is tried larger and smaller."""
         coupling = self._resolved.coupling
@@ -142,7 +160,8 @@ class Proposer:
         if is_forest(problem.agents, problem.links) and len(problem.edges) == len(problem.links):
             return found
         breaks = {"cut", "partition", "kill", "join", "degrade"} & {f.kind for f in resolved.faults}
-        if mode == "all" or (mode == "fixed" and breaks):
+        spans = len(problem.edges) == len(pointing_down(hang(problem.agents, problem.links)))
+        if mode == "all" or (mode == "fixed" and (breaks or not spans)):
             found.append({"network.tree": "elected"})
         key = "network.start_tree" if mode == "elected" else "network.tree"
         # An election need not end at the fixed tree, so it may help to start from that one.

@@ -129,7 +129,8 @@ class Search:
             self._exhausted = True
             return False
         rehearsal = self._rehearsal
-        tuning = Tuning(route, rehearsal.need.target.error, rehearsal.draws, rehearsal.chances)
+        wanted = None if rehearsal.need.of_grid else rehearsal.need.target.error
+        tuning = Tuning(route, wanted, rehearsal.draws, rehearsal.chances)
         requests = tuning.requests()
         self._going.append(_Going(tuning, requests, next(requests)))
         self._advance(self._going[-1])

@@ -4,8 +4,10 @@ import math
 from dataclasses import dataclass
 
 from agents.timebase import NEVER_NS, SECOND_NS
+from phasetree.analysis.power import real_grid
 from phasetree.errors import InputError
 from phasetree.scenario.expect import ExpectSection
+from phasetree.scenario.grid_warnings import aims_at_angles
 from phasetree.scenario.resolved import Resolved
 from phasetree.scenario.values import MAX_SECONDS
 from phasetree.theory.gains import Target
@@ -26,11 +28,18 @@ class Requirement:
     since: float  # the deadline, with the margin
     expect: ExpectSection
     may_split: bool  # the scenario's own [expect] is content with sync within each part
+    of_grid: bool = False  # the spread does not count: a grid's [expect] does, or else its health
 
     @property
     def limit(self) -> float:
         """The wanted spread, with the margin."""
         return (1.0 - MARGIN) * self.target.error
+
+    def expect_with_margin(self) -> ExpectSection:
+        """A grid's bounds are tightened here. The spread's margin is checked on its course."""
+        bounds = {key: getattr(self.expect, key) for key in ("frequency_hz", "rocof", "sharing")}
+        tighter = {k: (1.0 - MARGIN) * v for k, v in bounds.items() if isinstance(v, float)}
+        return self.expect.model_copy(update=tighter)
 
 
 def requirement(resolved: Resolved, error: float | None, time: float | None) -> Requirement:
@@ -50,10 +59,17 @@ def requirement(resolved: Resolved, error: float | None, time: float | None) -> 
     last = max([0.0, *(t for t in upsets(resolved, duration) if t < deadline)])
     since = deadline - min(MARGIN * deadline, (deadline - last) / 4.0)
     may_split = expect is not None and (expect.spread, expect.after, expect.parts) != (None,) * 3
+    if expect is not None and expect.spread is None and _is_for_the_grid(resolved, expect):
+        return Requirement(target, deadline, duration, since, expect, True, of_grid=True)
     if expect is None or expect.spread is None:
         asked = {"spread": target.error, "after": deadline if deadline < duration else None}
         expect = (expect or ExpectSection()).model_copy(update=asked)
     return Requirement(target, deadline, duration, since, expect, may_split)
+
+
+def _is_for_the_grid(resolved: Resolved, expect: ExpectSection) -> bool:
+    """The angles of a real grid differ, as they must for power to flow."""
+    return expect.of_grid or (real_grid(resolved) is not None and not aims_at_angles(resolved))
 
 
 def upsets(resolved: Resolved, duration: float) -> list[float]:

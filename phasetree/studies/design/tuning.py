@@ -29,9 +29,19 @@ class Candidate:
     changes: Changes
     runs: list[tuple[Trial, Seen]] = field(default_factory=list)
 
+    def passes(self, trials: Sequence[Trial]) -> Generator[Request, Seen, bool]:
+        for trial in trials:
+            seen = yield trial, True
+            self.runs.append((trial, seen))
+            if not seen.met:
+                return False
+        return True
+
     @property
     def seen(self) -> Seen:
-        return self.runs[0][1]
+        """The rehearsal that decided: one that failed, or else the longest with the own seed."""
+        own = [(trial, seen) for trial, seen in self.runs if not trial.redrawn]
+        return max(own, key=lambda run: (not run[1].met, run[0].whole))[1]
 
     @property
     def met(self) -> bool:
@@ -51,7 +61,7 @@ class Candidate:
 @dataclass
 class Tuning:
     route: Route
-    wanted: float  # rad
+    wanted: float | None  # rad; None if the spread does not count, and so shows no way
     draws: Sequence[int]  # seeds that draw the scenario's values anew, if it draws any
     chances: Sequence[int]  # seeds for loss, jitter, noise and restarts alone, if it has any
     tried: dict[float | None, Candidate] = field(default_factory=dict)
@@ -62,39 +72,35 @@ class Tuning:
         value, promising = next(iter(route.first), route.own), route.promising
         while True:
             candidate = Candidate(route, route.with_value(value))
-            met = yield from self._rehearse(candidate, [None], False, promising)
-            self.tried[value] = candidate
-            if met and (yield from self._rehearse(candidate, self.draws, True)) and self.draws:
-                self.found = candidate
-                return
-            if met and (yield from self._rehearse(candidate, self.chances, False)):
-                self.found = self.found or candidate
-                most = min(most, len(self.tried) + _FOR_OTHER_DRAWS)
-                if not self.draws:
+            yield from self._try(value, candidate, promising)
+            if self.found is candidate:
+                if candidate.met_with_other_draws is not False:
                     return
+                most = min(most, len(self.tried) + _FOR_OTHER_DRAWS)
             if len(self.tried) >= most or (value := self._next()) is None:
                 return
-            promising = min(self._scores().values()) < _NEAR * self.wanted
+            promising = min(self._scores().values()) < _NEAR * (self.wanted or 0.0)
 
-    def _rehearse(
-        self,
-        candidate: Candidate,
-        seeds: Sequence[int | None],
-        redrawn: bool,
-        promising: bool = True,
-    ) -> Generator[Request, Seen, bool]:
-        for seed in seeds:
-            trial = Trial(candidate.changes, seed, redrawn)
-            seen = yield trial, promising
-            # A run may be too short to show a swing that grows slowly.
-            if seen.met and seed is None and self.route.shakes_generators(candidate.changes):
-                seen = (
-                    seen if seen.trend == "still" else replace(seen, outcome="unstable", met=False)
-                )
-            candidate.runs.append((trial, seen))
-            if not seen.met:
-                return False
-        return True
+    def _try(
+        self, value: float | None, candidate: Candidate, promising: bool
+    ) -> Generator[Request, Seen, None]:
+        """The scenario's own seed, then other draws, or failing those other chances."""
+        changes = candidate.changes
+        seen = yield Trial(changes), promising
+        if seen.met and self.route.is_unstable(changes, seen):
+            seen = replace(seen, outcome="unstable", met=False)
+        candidate.runs.append((Trial(changes), seen))
+        self.tried[value] = candidate
+        if not seen.met:
+            return
+        robust = yield from candidate.passes([Trial(changes, n, True) for n in self.draws])
+        if not (robust and self.draws):
+            chances = [Trial(changes, seed) for seed in self.chances]
+            if self.found or not (yield from candidate.passes(chances)):
+                return
+        before, self.found = self.found, candidate
+        if seen.unfinished and not (yield from candidate.passes([Trial(changes, whole=True)])):
+            self.found = before
 
     def _scores(self) -> dict[float, float]:
         return {value or 0.0: candidate.worst.spread for value, candidate in self.tried.items()}
@@ -102,6 +108,8 @@ class Tuning:
     def _next(self) -> float | None:
         """A first guess, or else a neighbour of the best value so far, or else a spare one."""
         scores = self._scores()
+        if self.wanted is None:
+            return next((v for v in self.route.spare if v not in scores), None)
         if len(scores) > 1 and len(set(scores.values())) == 1:
             return None  # the number changes nothing
         best = next(iter(scores))

@@ -51,6 +51,8 @@ def advice(design: DesignResult) -> str:
     target = f"a spread of {design.wanted_error:g} rad"
     if design.wanted_time is not None:
         target += f" within {design.wanted_time:g} s"
+    if design.target == "grid":
+        target = "what is expected of the grid"
     if design.advice is not None and design.best_seen is not None:
         return _found(design, design.advice, design.best_seen, target)
     if design.search == "complete":
@@ -67,6 +69,8 @@ def advice(design: DesignResult) -> str:
 def _found(design: DesignResult, changes: Changes, best: dict[str, Any], target: str) -> str:
     seen = f"In rehearsal the spread was within that from {figure(best['sync_time'], ' s')} on"
     seen += f", and ended within {figure(best['spread'], ' rad')}."
+    if design.target == "grid":
+        seen = "It did so in rehearsal."
     if best["seeds"] > 1:
         seen += f" It met the target with {best['seeds']} seeds."
     if best["met_with_other_draws"] is False:
@@ -76,10 +80,12 @@ def _found(design: DesignResult, changes: Changes, best: dict[str, Any], target:
     if best["outcome"] == "thin":
         seen += f" The margin is below {MARGIN:.0%}: for more, ask for a smaller --error."
     if design.search == "out of time":
-        seen += " The time ran out before every smaller change and every seed had been tried."
+        seen += " The time ran out before every smaller change and every check had been rehearsed."
     if not changes:
         return f"Advice: change nothing. The scenario gives {target}.\n{wrapped(seen, '  ', '  ')}"
-    by_gain = design.theory == "none" or changes.keys() <= {GAIN, "duration"}
+    by_gain = (
+        not design.kappa_auto or design.target == "grid" or changes.keys() <= {GAIN, "duration"}
+    )
     opening = f"The target is {target}."
     if not by_gain and design.search == "complete":
         opening = f"No gain gives {target}, of those that were tried."
@@ -101,10 +107,12 @@ def _untried(design: DesignResult, target: str) -> list[str]:
 def _nearest(design: DesignResult) -> str:
     if (best := design.best_seen) is None:
         return ""
-    if best["outcome"] == "split" or design.lambda_min is None:
+    if design.target == "spread" and best["outcome"] == "split":
         return "Working links do not join the agents at the end, and no setting can change that."
     if best["outcome"] == "broke":
         return f"Every rehearsal broke: {best['reason']}"
+    if design.target == "grid":
+        return f"As it is, {best['reason']}."
     which = f"with {settings(best['changes'])}" if best["changes"] else "with no change"
     why = f", but {best['reason']}" if best["reason"] else f" ({_OUTCOMES[best['outcome']]})"
     return f"The best that was seen is {figure(best['spread'], ' rad')}, {which}{why}."

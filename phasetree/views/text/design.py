@@ -101,8 +101,8 @@ def _stability_rows(design: DesignResult, at: str) -> list[Row]:
     elif design.kappa_safe is None and design.sigma != "none":
         rows.append(("largest gain", "none", "kappa_limit", "this σ never comes to rest"))
     if design.kappa_limit is not None:
-        verdict = "is below it" if design.kappa <= design.kappa_limit else "is PAST it"
-        verdict += ": the network is unstable" if design.stable is False else ""
+        past = "is PAST it" + (": the network is unstable" if design.stable is False else "")
+        verdict = "is below it" if design.kappa <= design.kappa_limit else past
         limit = figure(design.kappa_limit)
         rows.append(("largest gain", limit, "kappa_limit", f"κ = {design.kappa:g} {verdict}"))
     if design.delay_margin:
