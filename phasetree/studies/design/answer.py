@@ -10,9 +10,10 @@ from typing import Any, Literal
 from phasetree.engines.workers import worker_count
 from phasetree.errors import InputError
 from phasetree.scenario import law
-from phasetree.scenario.grid_warnings import grid_warnings
+from phasetree.scenario.grid_warnings import grid_warnings, remedy_for_equal_angles
 from phasetree.scenario.model import Scenario
 from phasetree.scenario.resolve import resolve
+from phasetree.scenario.resolved import Resolved
 from phasetree.strings import counted
 from phasetree.studies.design import effort
 from phasetree.studies.design.figures import Figures, Goal, best_tree, figures_of
@@ -55,7 +56,13 @@ def find_design(
         raise InputError(f'best: must be "hold" or "margin", not {best!r}')
     goal: Goal = "hold" if best == "hold" else "margin"
     resolved = resolve(scenario)
-    need = requirement(resolved, error, time)
+    need, given = requirement(resolved, error, time), Changes()
+    if error is None and _would_stop_the_power(resolved, need):
+        given["coupling.offsets"] = "case"
+        resolved = resolve(scenario := scenario.changed(given))
+        resolved.notes.append(
+            'Equal angles would stop the power flow, so all is for coupling.offsets = "case".'
+        )
     if budget:
         _check(budget, law.refusal(resolved.coupling.law, other_processes=False))
     now = prediction_of(resolved)
@@ -72,12 +79,21 @@ def find_design(
         rehearsal = Rehearsal(scenario, resolved, need, budget.seconds)
         searched = Search(routes, rehearsal, budget, began).run()
         answer = _rehearsed(answer, searched, need, now)
-    longer = {"duration": need.duration} if need.duration > scenario.duration else {}
+    if need.duration > scenario.duration:
+        given["duration"] = need.duration
     if answer.advice is not None:
-        answer = replace(answer, advice=longer | answer.advice)
+        answer = replace(answer, advice=given | answer.advice)
     elif not searched.complete and (untried := _untried(again, searched)) is not None:
-        answer = replace(answer, untried=longer | untried)
+        answer = replace(answer, untried=given | untried)
     return replace(answer, remedies=_remedies(answer, now, need, tree.edges))
+
+
+def _would_stop_the_power(resolved: Resolved, need: Requirement) -> bool:
+    """Real machines need their case's angles, unless the user has asked for a spread."""
+    expect = resolved.scenario.expect
+    is_asked = need.of_grid or (expect is not None and expect.spread is not None)
+    has_machines = resolved.scenario.grid is not None
+    return has_machines and not is_asked and remedy_for_equal_angles(resolved) == "offsets"
 
 
 def _check(budget: Budget, refusal: str | None) -> None:
@@ -106,8 +122,8 @@ def _rehearsed(
     if as_it_is := next((each.seen for each in candidates if not each.changes), None):
         stable = _stable(answer, as_it_is, now)
         if answer.stable not in (None, stable):
-            notes = [*answer.notes, "On stability the rehearsal differs from the theory, and counts."]
-            answer = replace(answer, growth=None, notes=notes)
+            note = "The rehearsal differs from the theory on stability, and is believed."
+            answer = replace(answer, growth=None, notes=[*answer.notes, note])
         answer = replace(answer, stable=stable)
     if answer.theory == "none" or need.of_grid:
         return answer

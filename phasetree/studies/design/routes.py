@@ -114,7 +114,7 @@ class Proposer:
             yield from (route for law in laws if (route := self._tuned(law, most=8, always=True)))
         else:
             yield from self._parameters()
-        trees = self._trees(best_tree)
+        trees = [] if self._need.of_grid else self._trees(best_tree)
         rates = [{"rate": _plain(factor * self._base.rate)} for factor in _FASTER]
         larger = [*trees, *rates, *(tree | rates[-1] for tree in trees[:1])]
         for change in larger:

@@ -16,6 +16,7 @@ WIDTH = 96
 _MOST_ROWS = 12
 _LONGEST_COMMAND = 600
 _TIGHT = (",", ":")
+_NO_LARGER = {GAIN, "duration", "coupling.offsets"}  # changes, than one of the gain
 _SCATTERED = 3.1  # rad
 _OUTCOMES = {
     "met": "met",
@@ -83,9 +84,7 @@ def _found(design: DesignResult, changes: Changes, best: dict[str, Any], target:
         seen += " The time ran out before every smaller change and every check had been rehearsed."
     if not changes:
         return f"Advice: change nothing. The scenario gives {target}.\n{wrapped(seen, '  ', '  ')}"
-    by_gain = (
-        not design.kappa_auto or design.target == "grid" or changes.keys() <= {GAIN, "duration"}
-    )
+    by_gain = not design.kappa_auto or design.target == "grid" or not changes.keys() - _NO_LARGER
     opening = f"The target is {target}."
     if not by_gain and design.search == "complete":
         opening = f"No gain gives {target}, of those that were tried."
