@@ -63,7 +63,7 @@ def command(
     from phasetree.api.sweep import Interrupted, carry_out
     from phasetree.studies.sweep.base import Base
     from phasetree.studies.sweep.plan import plan_sweep
-    from phasetree.studies.sweep.point import check_metric
+    from phasetree.studies.sweep.point import OF_A_GRID, check_metric
     from phasetree.studies.sweep.store import Files, default_folder
 
     if len(search or []) > 1:
@@ -75,7 +75,7 @@ def command(
             "say what to sweep: --vary coupling.kappa=5,10,20, --search delay, or --seeds 10"
         )
     base = Base.read(scenario, common.changes_from(assignments, law))
-    check_metric(metric)
+    check_metric(metric, OF_A_GRID if base.scenario.oscillators.model != "constant" else ())
     searched = search[0] if search else None
     plan = plan_sweep(base, engine.value, _keys_and_values(vary or []), seeds, searched, precision)
     files = Files.at(out or default_folder(Path(scenario).stem, plan), table_format, plot)

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from grid_cases import five_bus_flow, five_bus_grid, five_bus_swings, five_buses_matpower
 
@@ -128,3 +129,14 @@ def test_equal_angles_are_said_to_stop_a_cases_power_flow(tmp_path):
     forced = phasetree.run(keys | {"coupling": {"sigma": "sign", "kappa": 50}}, "ideal").summary
     assert (forced["verdict"], forced["grid"]["state"]) == ("synchronized", "forced")
     assert 'offsets = "case"' in str(forced) and 'offsets = "case"' in " ".join(forced["notes"])
+
+
+def test_a_sweep_has_the_grids_columns(cli, tmp_path):
+    phasetree.Scenario(**PAIR).save(tmp_path / "pair.toml")
+    varied = ("--vary", "fault.1.step=0.2,0.4", "--metric", "nadir_hz", "--workers", 1)
+    assert cli("sweep", "pair.toml", *varied, "--out", "table.csv").status == 0
+    table = pd.read_csv("table.csv")
+    assert list(table["frequency_hz"]) == pytest.approx(
+        50 - 0.75 * table["fault.1.step"] / math.tau
+    )
+    assert list(table["state"]) == ["healthy"] * 2

@@ -41,6 +41,7 @@ COLUMNS: dict[str, type] = {
 }
 # These came after the first release, so a user's `measure` may give columns of these names.
 _REPLACEABLE = ("verdict", "overall_spread")
+OF_A_GRID = ("frequency_hz", "nadir_hz", "rocof", "sharing_error")
 
 
 def run_point(
@@ -68,6 +69,8 @@ def run_point(
         "kappa_limit": None if engine == "ideal" else _kappa_limit(resolved),
         "reason": "; ".join(verdict["failures"]) or None if verdict else None,
     }
+    if grid := summary["grid"]:
+        row |= {key: grid[key] for key in (*OF_A_GRID, "state")}
     return row | (_own_columns(measure(run)) if measure else {})
 
 
