@@ -164,6 +164,8 @@ def _kind(file: Path | None, changes: Mapping[str, Any]) -> str:
         raise InputError(printable(f"{file}: {cause}"))
     if (kind := kind_of(file)) == "scenario":
         raise InputError(printable(f"{file}: this is a scenario already"))
+    if "links.trace.file" in changes:  # then those keys are about that file, and not this one
+        return kind
     return "trace" if changes.keys() & {"links.trace.column", "links.trace.host"} else kind
 
 

@@ -45,7 +45,7 @@ def test_every_engine_has_the_same_tree_draws_and_gain_and_a_dead_agent_is_left_
     comparison = phasetree.compare(scenario, BOTH)
     ideal, virtual = comparison.runs.values()
     assert ideal.scenario == virtual.scenario
-    assert ideal.scenario.coupling.kappa == phasetree.design(scenario).kappa
+    assert ideal.scenario.coupling.kappa == phasetree.design(scenario, rehearse=False).kappa
     tree = {frozenset(map(int, edge)) for edge in virtual.scenario.network.tree}
     assert tree == set(map(frozenset, scenario["network"]["start_tree"]))
     apart = np.abs(np.angle(np.exp(1j * (ideal.theta - virtual.theta))))

@@ -94,7 +94,7 @@ def test_the_warning_minds_the_law_the_engine_loss_and_the_tick(star, changes, e
 
 
 def test_a_target_that_no_gain_meets_is_told_what_would_help(cli, star):
-    done = cli("design", star, "--error", "0.001", "--time", "5s")
+    done = cli("design", star, "--error", "0.001", "--time", "5s", "--budget", "1000")
     assert done.status == 0
     assert "No gain gives a spread of 0.001 rad within 5 s" in done.out
     kappa = done.out.partition("coupling.compensate = true, with κ = ")[2].partition(".\n")[0]
@@ -162,7 +162,8 @@ def test_auto_on_an_elected_tree_is_the_safe_gain_for_the_worst_delay_and_is_rec
     ids=str,
 )
 def test_odd_scenarios_get_an_answer_in_words_and_in_strict_json(changes):
-    answer = design({"network": {"shape": "ring", "agents": 4}}, changes=changes)
+    scenario = {"network": {"shape": "ring", "agents": 4}, "duration": 0.1}
+    answer = design(scenario, changes=changes, rehearse=True, workers=1, budget=0.5)
     assert json.loads(json.dumps(answer.to_dict(), allow_nan=False))["kappa_auto"] > 0
     assert "nan" not in str(answer)
 

@@ -67,8 +67,9 @@ def grid_search(keys):
 
 
 def settles(keys, changes):
-    """Whether the differences, started together, move less at the end than early on."""
-    dense = dense_run(keys, changes | {"oscillators.phase": 0, "duration": 3 * keys["duration"]})
+    """Whether the differences, started small, move less at the end than early on."""
+    near = {"oscillators.phase": {"uniform": [-0.05, 0.05]}, "duration": 3 * keys["duration"]}
+    dense = dense_run(keys, changes | near)
     apart = dense.phases - dense.phases[:, :1]
     moves = [np.ptp(part, axis=0).max() for part in np.array_split(apart, 5)]
     return moves[-1] <= max(0.9 * max(moves[:2]), 1e-9) and moves[-1] < 1

@@ -175,6 +175,8 @@ def _paper_figures(
     c, mu, potential, step = 1.0, 1.0, math.pi + problem.delta, 1.0
     if check.finite_time:
         c, mu, potential, step = check.c, check.mu, check.potential_max, now.shape.step or check.mu
+    if bounds is None and problem.machines is not None:  # with no damping, ω has no bound
+        return None, None, step
     least = statics.least_eigenvalue(problem.agents, now.tree)
     stepped = [omega for row in problem.omega[:1] for each in problem.steps for omega in row + each]
     width = float(np.ptp([problem.omega.min(), problem.omega.max(), *stepped, *(bounds or ())]))

@@ -12,6 +12,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from agents.expression import ExpressionError
 from phasetree.errors import InputError
 from phasetree.scenario.grid_warnings import remedy_for_equal_angles
 from phasetree.scenario.model import Scenario
@@ -72,7 +73,10 @@ class Route:
 
 
 def prediction_of(resolved: Resolved) -> Prediction:
-    return predict(with_faults(resolved, survey(resolved)))
+    try:
+        return predict(with_faults(resolved, survey(resolved)))
+    except ExpressionError as error:
+        raise InputError(f"oscillators.omega: {error}") from None
 
 
 def named(resolved: Resolved, edges: Sequence[Edge]) -> list[list[Name]]:
