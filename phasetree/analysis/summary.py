@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from agents import path
 from agents.message import NOBODY
 from coordinator import ledger
 from phasetree.analysis.ages import Ages
@@ -44,12 +45,14 @@ class Summarizer:
         self._counts = Counter[str]()
         self._tail_spread = 0.0
         self._sampled_ns = 0
+        self._samples_only = engine == "ideal" or path.is_needed(resolved.ticks, resolved.samples)
         self._trees: dict[int, int] = {}  # the roots, when last this many agents ran
 
     def see(self, block: Block) -> Spreads:
         """Returns the spread at every instant that the block shows."""
         seen = self._judge.see(block)
         self._expectations.see(seen)
+        self._samples_only &= not any(report.path for report in block.reports)
         late = seen.time_ns >= (1 - TAIL) * self._resolved.duration_ns
         self._tail_spread = float(seen.spread[late].max(initial=self._tail_spread))
         self._sampled_ns = int(block.time_ns.max(initial=self._sampled_ns))
@@ -85,6 +88,7 @@ class Summarizer:
             "offsets": resolved.scenario.coupling.offsets,
             "verdict": verdict.word,
             "doubt": verdict.stay.doubt,
+            "unseen_time": 1 / resolved.scenario.sample_rate if self._samples_only else None,
             "final_spread": verdict.spread,
             "tail_spread": None
             if verdict.spread is None

@@ -1,6 +1,5 @@
 """Where the phase differences are heading, from a thinned past whose size does not grow."""
 
-import math
 from collections import deque
 from dataclasses import dataclass
 from itertools import pairwise
@@ -17,7 +16,7 @@ SPACING = 1 / 200
 NEWEST_ROWS = 16  # and these, unthinned
 FEWEST_ROWS = 4
 ROUNDING = 4 * UNIT  # rad: what a phase at a tick leaves uncertain of a second difference
-GROWTH = 1.2  # from each quarter of a window to the next
+GROWTH = 1.1  # from each quarter of a window to the next
 
 
 class Row(NamedTuple):
@@ -126,8 +125,7 @@ class Window:
             then = self.phases[-1] + more * drift.step
             far = self.width(more * drift.step) > 2 * limit
             return far or bool(spread_within(then[None], self.parts)[0] > limit)
-        growth, peak = _growth(self.spread)
-        return growth > 1 and 4 * ahead / self.span * math.log(growth) > math.log(limit / peak)
+        return False
 
     def steady(self, tolerance: float, still: float) -> bool:
         """Whether the differences are at rest: slower than `still`, or noise that goes nowhere."""
@@ -143,16 +141,17 @@ class Window:
         trend = float(np.abs(late.mean(axis=0) - early.mean(axis=0)).max())
         return wobble <= still * self.span or (wobble <= tolerance and trend <= 0.4 * wobble)
 
-    @property
-    def swelling(self) -> bool:
-        """Whether the differences swing ever faster, as when the loop is unstable."""
-        return _growth(self.moved)[0] > 1
+    def swells(self, of_spread: bool) -> bool:
+        """Whether a swing grows by a steady factor, as when the loop is unstable.
 
+        A swing about a lock need not show in the spread, so its speed alone can be asked about.
+        """
+        return self._grows(self.moved) and (not of_spread or self._grows(self.spread))
 
-def _growth(peaks: Floats) -> tuple[float, float]:
-    """The least factor from one quarter's peak to the next if each rose, or 1; and the last."""
-    if len(peaks) < 9:
-        return 1.0, 0.0
-    quarters = [max(float(own.max()), 5 * ROUNDING) for own in np.array_split(peaks[1:], 4)]
-    growth = min(later / earlier for earlier, later in pairwise(quarters))
-    return (growth if growth >= GROWTH else 1.0), quarters[-1]
+    def _grows(self, peaks: Floats) -> bool:
+        quarter = np.ceil(4 * self.time / self.span)
+        if len(peaks) < 9 or len(set(quarter[1:].tolist())) < 4:
+            return False
+        heights = [max(float(peaks[quarter == k].max()), 5 * ROUNDING) for k in (1, 2, 3, 4)]
+        factors = [later / earlier for earlier, later in pairwise(heights)]
+        return min(factors) >= GROWTH and max(factors) <= min(factors) ** 2.5

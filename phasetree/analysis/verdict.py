@@ -37,7 +37,7 @@ from phasetree.scenario.resolved import Resolved
 
 Word = Literal["synchronized", "locked", "split", "unsynchronized", "unjudged"]
 # Why a spread that ends within a limit has not been shown to stay there.
-Doubt = Literal["passing", "intermittent", "slipping", "brief", "unseen", "alone"]
+Doubt = Literal["passing", "growing", "intermittent", "slipping", "brief", "unseen", "alone"]
 
 TAIL = 0.1  # the share of a run that counts as its end
 AHEAD = 0.25  # the share of a run for which a trend is followed beyond its end
@@ -149,7 +149,9 @@ class Judge:
             latest = self._window(last, max((1 - TAIL) * last.time_ns, last.holds[0].upset_ns))
             assert later is not None
             assert latest is not None
-            settled = last.anchor_ns <= (1 - TAIL) * last.time_ns and not later.swelling
+            settled = last.anchor_ns <= (1 - TAIL) * last.time_ns and not later.swells(
+                of_spread=False
+            )
             found = replace(
                 found,
                 steady=settled
@@ -189,7 +191,10 @@ class Judge:
         if window := self._window(last, (undisturbed_ns + run_ns) / 2):
             ahead = AHEAD * run_ns / 1e9
             drift = window.drift(hold.limit / 1000)
-            endless = drift and drift.straight and window.span >= TAIL * run_ns / 1e9
+            telling = window.span >= TAIL * run_ns / 1e9
+            if telling and drift is None and window.swells(of_spread=True):
+                return "growing"
+            endless = drift and drift.straight and (brief or telling)
             if endless or window.leaves(hold.limit, ahead if brief else min(ahead, window.span)):
                 return "passing"
         if hold.instants < FEWEST_INSTANTS:

@@ -95,10 +95,19 @@ def objections(dense, summary):
         return [] if verdict == "unjudged" else [f"{verdict}, with no two agents"]
     apart, tail = differences(dense, parts), _between(dense, 0.9 * duration, duration)
     beyond, found = dense.time > duration + 1e-9, []
+    late_rows = dense.time >= 0.7 * duration
     # Nothing holds a difference that goes on at one speed.
     late = apart[dense.time >= 0.9 * duration]
     bent = np.abs(np.diff(late, 2, axis=0)).max(axis=0, initial=0) > 1e-10
     drifting = (~bent & (np.ptp(late, axis=0) > tolerance / 100)).any()
+
+    # Nor one that swings ever more widely.
+    swings = np.array_split(apart[dense.time >= duration / 2], 6)
+    widths = np.array([np.ptp(swing, axis=0).max(initial=0) for swing in swings])
+    turns = (np.diff(np.sign(np.diff(apart[dense.time >= duration / 2], axis=0)), axis=0) != 0).sum(
+        0
+    )
+    growing = widths[0] > 1e-3 and (widths[1:] > 1.15 * widths[:-1]).all() and turns.max() > 4
 
     if (since := summary["sync_time"]) is not None:
         if not apart.size:
@@ -107,11 +116,13 @@ def objections(dense, summary):
             found.append(f"in sync from {since} s, but the spread is {worst:.3g} rad after that")
         if drifting:
             found.append("in sync, but the phases drift freely")
+        if growing:
+            found.append("in sync, but the phases swing ever more widely")
         if duration - since < duration / 10 and (spread[beyond] > 1.5 * tolerance).mean() > 0.5:
             found.append("in sync, but the phases were only crossing")
     elif verdict == "synchronized":
         found.append("synchronized, with no time")
-    elif apart.size and not drifting and spread[dense.time >= 0.7 * duration].max() < tolerance:
+    elif apart.size and not (drifting or growing) and spread[late_rows].max() < tolerance:
         found.append(f"{verdict}, but in sync through the run's last 30% and beyond")
 
     if verdict == "locked":

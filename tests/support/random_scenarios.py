@@ -138,3 +138,65 @@ def _fault(draw, graph, duration):
     if kind not in ("join", "phase") and draw.random() < 0.65:
         keys["until"] = round(at + draw.uniform(0.05, 0.28) * duration, 1)
     return {"kind": kind, "at": at} | keys
+
+
+def awkward_scenario(seed):
+    """One made to look better than it is, or to end just as something happens."""
+    draw = random.Random(f"awkward/{seed}")
+    agents, duration, carrier = draw.randint(2, 3), 4, draw.choice([0, 0, MAINS])
+    speed, others = draw.choice([0.02, 0.1, 0.5, 2]), [0] * (agents - 2)
+    meets = speed * duration + draw.uniform(-0.12, 0.12)
+    slips = math.tau * draw.choice([1, 2, 5, 10, 50]) + draw.choice([0, 0.004])
+    period = duration / draw.uniform(1.5, 5)
+    late = {"agent": "1", "at": round(duration * draw.uniform(0.6, 0.79), 1)}
+    oscillators, coupling, more = draw.choice(
+        [
+            # They cross as the run ends, with no pull or a weak one.
+            (
+                {"omega": [carrier, carrier + speed, *[carrier] * len(others)],
+                 "phase": [0, -meets, *others]},
+                {"kappa": draw.choice([0, 0, 0.01, 0.1])},
+                {},
+            ),
+            # They slip a whole number of turns between samples.
+            (
+                {"omega": [carrier, carrier + slips, *[carrier] * len(others)], "phase": 0},
+                draw.choice([{"kappa": 0}, {"sigma": "sine", "kappa": 0.1}]),
+                {},
+            ),
+            # They chatter in step with the samples.
+            (
+                {"omega": 0, "phase": [0, draw.choice([0.01, 0.05, 0.2]), *others]},
+                {"sigma": "sign", "kappa": draw.choice([2, 5, 10, 20])},
+                {"links": {"delay": draw.choice([0, 0.02, 0.03, 0.05])}},
+            ),
+            # The spread comes and goes.
+            (
+                {"omega": f"{draw.choice([0.3, 0.6, 1.5])}*i*sin({math.tau / period}*t)",
+                 "phase": 0},
+                {"kappa": draw.choice([1, 3])},
+                {},
+            ),
+            # They are about to arrive, or to lock just outside the tolerance.
+            (
+                {"omega": [0, draw.choice([0, 0.05, 0.15]), *others], "phase": [0, -2, *others]},
+                {"kappa": draw.uniform(0.25, 0.6)},
+                {},
+            ),
+            # The loop is barely stable, or barely not.
+            (
+                {"omega": 0, "phase": [0, draw.choice([0.002, 0.02, 0.3]), *others]},
+                {"kappa": draw.uniform(5, 16)},
+                {"links": {"delay": 0.1}},
+            ),
+            # A late fault, between two samples.
+            (
+                {"omega": carrier, "phase": 0},
+                {"kappa": draw.choice([2, 15]), "compensate": bool(carrier)},
+                {"fault": [late | {"kind": draw.choice(["phase", "frequency"]), "step": 0.5}]},
+            ),
+        ]
+    )  # fmt: skip
+    network = {"edges": [[0, leaf] for leaf in range(1, agents)], "tree": "fixed"}
+    pace = {"seed": seed, "duration": duration, "rate": 100, "sample_rate": 100}
+    return pace | {"network": network, "oscillators": oscillators, "coupling": coupling} | more

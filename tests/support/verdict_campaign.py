@@ -1,15 +1,17 @@
 """Holds the product's verdicts on random scenarios against the independent judge.
 
-python tests/support/verdict_campaign.py FIRST_SEED COUNT
+python tests/support/verdict_campaign.py random|awkward FIRST_SEED COUNT
 """
 
 import sys
 from collections import Counter
 
 from phase_judge import densely, objections
-from random_scenarios import random_scenario
+from random_scenarios import awkward_scenario, random_scenario
 
 import phasetree
+
+KINDS = {"random": random_scenario, "awkward": awkward_scenario}
 
 
 def sample_rates(keys):
@@ -17,19 +19,18 @@ def sample_rates(keys):
     return min(100, keys["rate"] // 2), (1, 2, 5)[keys["seed"] % 3]
 
 
-def trial(seed):
+def trial(keys):
     """For each sample rate: the summary, and what the judge objects to in it."""
-    keys = random_scenario(seed)
     dense = densely(keys, phasetree.run)
     for sample_rate in sample_rates(keys):
         summary = phasetree.run(keys | {"sample_rate": sample_rate}, "virtual").summary
         yield sample_rate, summary, objections(dense, summary)
 
 
-def main(first, count):
+def main(kind, first, count):
     verdicts, false = Counter(), 0
     for seed in range(first, first + count):
-        for sample_rate, summary, found in trial(seed):
+        for sample_rate, summary, found in trial(KINDS[kind](seed)):
             verdicts[summary["verdict"]] += 1
             false += bool(found)
             for objection in found:
@@ -39,4 +40,4 @@ def main(first, count):
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    sys.exit(main(sys.argv[1], *map(int, sys.argv[2:])))

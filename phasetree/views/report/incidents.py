@@ -16,6 +16,7 @@ class Incident(NamedTuple):
     detected: float | None
     repaired: float | None
     resynced: float | None
+    joined: bool  # whether it left a working link between two agents
 
 
 def incidents(summary: Mapping[str, Any], share: float) -> tuple[list[Incident], int]:
@@ -26,10 +27,10 @@ def incidents(summary: Mapping[str, Any], share: float) -> tuple[list[Incident],
             fault["what"],
             step is not fault,
             step["at"],
-            *(
-                None if step[key] is None else step["at"] + step[key]
-                for key in ("detect", "repair", "resync")
-            ),
+            _moment(step, "detect"),
+            _moment(step, "repair"),
+            _moment(step, "resync"),
+            fault["left" if step is fault else "end_left"]["joined"],
         )
         for fault in summary["faults"]
         for step in (fault, fault["end"])
@@ -37,3 +38,7 @@ def incidents(summary: Mapping[str, Any], share: float) -> tuple[list[Incident],
     ]
     found.sort(key=lambda incident: incident.at)
     return found[:: max(1, -(-len(found) // int(MOST_INCIDENTS * share)))], len(found)
+
+
+def _moment(step: Mapping[str, Any], key: str) -> float | None:
+    return None if step[key] is None else float(step["at"] + step[key])

@@ -9,6 +9,7 @@ from phasetree.views.text import grid
 
 Summary = Mapping[str, Any]
 
+UNSEEN_TO_TELL = 0.05  # s
 HERTZ_FROM = math.tau  # rad/s: a frequency this high is given in hertz too
 
 _UNJUDGED = {
@@ -20,6 +21,7 @@ _UNJUDGED = {
 _PATTERNS = {"even": "even spacing", "case": "the case's angles"}
 _DOUBTS = {
     "passing": "the phases are still moving against each other, and on course to leave it",
+    "growing": "the phases swing ever more widely, as they do when the loop is unstable",
     "intermittent": "it keeps leaving it",
     "slipping": "the phases slip whole turns between samples",
 }
@@ -109,6 +111,8 @@ def _times(summary: Summary) -> Iterator[str]:
         yield f"Each part stayed within {summary['tolerance']:g} rad {_since(summary)}."
     elif summary["verdict"] == "split" and summary["doubt"] in _DOUBTS:
         yield f"Within the parts it meets the tolerance, but {_DOUBTS[summary['doubt']]}."
+    if last is not None and (unseen := summary["unseen_time"] or 0) > UNSEEN_TO_TELL:
+        yield f"The samples are {span(unseen)} apart, and the recording shows nothing between them."
     if first is not None and first != last and summary["doubt"] != "alone":
         when = f"from {first:.4g} s" if first else "at the start"
         yield f"They were first in sync {when}, and lost it later."
