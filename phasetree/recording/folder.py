@@ -68,14 +68,14 @@ def write_header(folder: Path, resolved: Resolved, engine: str, notes: list[str]
 
 
 def scenario_edited(folder: Path) -> bool:
-    """Whether scenario.toml is there, and says something else than the header does."""
+    """Whether scenario.toml is there, and differs from the header or has a comment added."""
     try:
         recorded = json.loads((folder / HEADER_FILE).read_bytes())["scenario"]
         content = (folder / SCENARIO_FILE).read_bytes()
     except (OSError, ValueError, KeyError, TypeError, RecursionError):
         return False
     try:
-        return bool(content) and parse_scenario(content.decode()) != recorded
+        return b"\n#" in content or (bool(content) and parse_scenario(content.decode()) != recorded)
     except ValueError:
         return True
 

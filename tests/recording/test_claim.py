@@ -166,6 +166,12 @@ def test_running_a_folder_heeds_its_edited_scenario_and_keeps_the_edit(recorded)
     assert (recorded / "scenario-edited.toml").read_text() == edited
 
 
+def test_a_comment_added_to_the_scenario_outlives_the_run(recorded):
+    edit(recorded, "[network]", "# as in the lab\n[network]")
+    phasetree.run(PAIR, "virtual", recorded, overwrite=True)
+    assert "# as in the lab" in (recorded / "scenario-edited.toml").read_text()
+
+
 def test_an_edit_leaves_the_recording_as_it_was_and_a_bad_one_is_named(recorded):
     edit(recorded, "kappa = 10.0", "kappa = ")
     assert phasetree.load(recorded).scenario.coupling.kappa == 10
