@@ -43,7 +43,7 @@ def _past_the_margin(prediction: Prediction, kappa: float, when: str) -> str | N
             return None
         return (
             f"κ = {kappa:g} is probably past the delay margin: {when} only "
-            f"κ ≤ {rounded_down(prediction.safe / slope):g} is known to be stable. {_LOWER}"
+            f"κ ≤ {rounded_down(prediction.safe / slope):g} is expected to be stable. {_LOWER}"
         )
     if gain <= prediction.limit:
         return None

@@ -158,7 +158,10 @@ def property_one(spec: Mapping[str, Any], delta: float) -> dict[str, Any]:
         raise InputError(f"coupling.sigma: {error}") from error.__cause__
     constants = f"c = {check.c:.6g} and μ = {check.mu:.6g}"
     if check.finite_time:
-        words = [f"σ has Property 1, with {constants}: a large enough κ synchronizes exactly."]
+        words = [
+            f"σ has Property 1, with {constants}: on a tree with no latency, a large enough κ "
+            "synchronizes exactly."
+        ]
     elif check.holds:
         words = [f"σ has Property 1, with {constants}: the error falls as κ rises."]
     else:

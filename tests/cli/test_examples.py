@@ -70,6 +70,13 @@ def test_the_schema_is_printed_or_written(cli):
     assert "gain" in schema["definitions"]["CouplingSection"]["properties"]["kappa"]["description"]
 
 
+def test_init_takes_a_network_and_a_trace_together(cli, tmp_path):
+    (tmp_path / "net.csv").write_text("from,to\na,b\nb,c\n")
+    (tmp_path / "rtt.csv").write_text("n,late(ms)\n1,20\n2,22\n")
+    trace = ("--set", "links.trace.file=rtt.csv", "--set", "links.trace.column=late(ms)")
+    assert json.loads(cli("init", "net.csv", *trace, "--json").out)["agents"] == 3
+
+
 def test_what_init_writes_is_valid(cli, validator):
     assert cli("init").status == 0
     validator.validate(tomllib.loads(Path("scenario.toml").read_text()))

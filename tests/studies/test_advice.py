@@ -48,6 +48,15 @@ def followed(scenario, answer):
         ({"coupling": {"kappa": 10}}, []),
         ({}, ["coupling.kappa"]),
         ({"coupling": {"kappa": 80}}, ["coupling.kappa"]),
+        # The latency is one whole period, so the paper's law needs no compensation.
+        (
+            {
+                "oscillators": {"omega": "50Hz"},
+                "links": {"delay": "20ms"},
+                "coupling": {"kappa": 5},
+            },
+            [],
+        ),
         ({"coupling": {"kappa": 0}}, ["coupling.kappa"]),
         ({"oscillators": {"omega": "45Hz"}, "coupling": {"kappa": 10}}, ["coupling.compensate"]),
         ({"oscillators": {"omega": 9}, "coupling": {"law": "hybrid"}}, ["coupling.law"]),
