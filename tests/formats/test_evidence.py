@@ -44,6 +44,10 @@ def test_every_offer_gives_its_reading(links, text, readings):
     [
         ("src_id,dst_id,src,dst\n7,8,a,b\n8,9,b,c\n", "a-b b-c"),
         ("km,alpha,beta\n1.5,a,b\n2.5,b,c\n", "a-b b-c"),
+        ("V1,V2\nRome,Pisa\nPisa,Bari\n", "Rome-Pisa Pisa-Bari"),
+        ("router,neighbor,prio,km\n0,1,2,5\n0,2,1,5\n0,3,0,5\n", "0-1 0-2 0-3"),
+        ("id,i,j,delay_ms\n1,b,a,5\n2,c,a,7\n3,d,a,5\n", "b-a c-a d-a"),
+        ("medium,db,gene1,gene2\nx,y,a,b\nx,y,a,c\n", "a-b a-c"),
         ("from to tags\na b x,y\nb c z,w\n", "a-b b-c"),
         ("name,bus0,bus1\nl1,bus2,bus3\nl2,bus3,bus4\n", "bus2-bus3 bus3-bus4"),
         ("bus1,bus2,bus3\n0,1,0\n1,0,1\n0,1,0\n", "bus1-bus2 bus2-bus3"),

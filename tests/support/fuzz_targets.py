@@ -281,11 +281,33 @@ at = 1
 """
 MESSAGE = (3, 1, 9, 10**9, 0.5, -1, 0.25, 7, 8, (0, True, 1, 0, 2), (1.5,))
 
+FRAMES = rb"""{"_object": {"bus": {"_class": "DataFrame", "_object":
+"{\"columns\": [\"vn_kv\", \"in_service\"], \"index\": [0, 1], \"data\": [[1, true], [2, true]]}"},
+"trafo": {"_class": "DataFrame", "orient": "columns", "_object": {"hv_bus": {"0": 0},
+"lv_bus": {"0": 1}}}, "switch": [{"bus": 0, "element": 1, "et": "b", "closed": true}],
+"branch": {"1": {"f_bus": 1, "t_bus": 2, "br_status": 0}}}}"""
+TYPED = [
+    b"% ring\nw = [1 2];\nA = [0 1-2i 0; ...\n1-2i 0 1; 0 1 0];\n",
+    b"s = [1 2]; t = [2 3];\nG = graph(s, t)\n",
+    b"A = np.array([[1, 0], [-1, 1], [0, -1]])\n",
+]
+SNDLIB = b"?SNDlib native\nNODES (\n a ( 1 2 )\n b\n)\nLINKS (\n L ( a b ) 0 ( 4 1 )\n)\n"
+LOGS = [
+    b"[17.5] h : [0], 64 bytes, 2.5 ms (2.5 avg, 0% loss)\nh : [1], timed out\nh : 2.5 -\n",
+    b"seq=0 rtt=2ms rd=1ms\nseq=2 rtt=1.2s rd=1ms\npackets sent/received: 4/2\n",
+    b" Destination: h\nPing Source Address Latency BufferSize Status\n1 A ::1 2 32 Success\n",
+    b"Source Destination IPV4Address Bytes Time(ms)\nA h 192.0.2.1 32 2\n",
+    b"t,src,host,ip,avg_rtt_ms,status,error\n0,a,h,x,5,1,\n1,a,h,y,0,0,late\n",
+]
+
 TARGETS = {
     "text": (decoding, ["Köln\r\n".encode(page) for page in ("utf-8-sig", "utf-16-le", "cp850")]),
     "graphml": (network_of("graphml"), [GRAPHML]),
     "gml": (network_of("gml"), [GML]),
-    "json": (network_of("json"), [JSON]),
+    "json": (network_of("json"), [JSON, FRAMES, b'{"nodes": [1, 2], "matrix": [[0, 1], [1, 0]]}']),
+    "typed": (network_of("m"), TYPED),
+    "sndlib": (network_of(""), [SNDLIB]),
+    "logs": (trace, LOGS),
     "table": (table, TABLES),
     "nodes": (nodes, [b"Sites\nid,label,lat,lon,omega\n1,a,4.5,6,1 Hz\n9,b,,,2\n"]),
     "sheet": (network_of("xlsx", _workbook_with), [_PARTS[_SHEET]]),

@@ -68,8 +68,16 @@ def _shares_nodes(header: Row, body: list[Row]) -> bool:
     """Whether two columns that are no measurements may be the ends of links."""
     free = [at for at, name in enumerate(header[:30]) if not is_measure(name)]
     values = [{row[at] for row in body if at < len(row)} - {""} for at in free]
-    if free[:2] == [0, 1] and len(header) == 3:
-        return len({tuple(row[:2]) for row in body}) * 2 > len(body)
+    if (ends := named_ends(header, weak=True)) and ends in ((0, 1), (1, 2)):
+        left = [ends[0]]
+    else:  # the first two columns, or those after a count of the rows
+        numbered = len(body) > 1 and all(row[0] == str(n) for n, row in enumerate(body, 1))
+        left = [at for at in (0, 1)[numbered:] if at in free and at + 1 in free][:1]
+    for at in left:
+        pairs = {tuple(row[at : at + 2]) for row in body}
+        real = any(re.fullmatch(r"-?\d*[.,]\d+", cell) for pair in pairs for cell in pair)
+        if 2 * len(pairs) > len(body) and not real:
+            return True
     return any(a & b and len(a | b) > 2 for a, b in combinations(values, 2))
 
 

@@ -91,6 +91,11 @@ class _Evidence:
         a, b = (self.column(at).values for at in pair)
         return len(a & b) / max(1, len(a | b))
 
+    def distinct(self, pair: Pair) -> float:
+        """The share of the rows that would each give a link of their own."""
+        a, b = (self.column(at).cells for at in pair)
+        return len({(x, y) for x, y in zip(a, b, strict=True) if x != y}) / len(self.rows)
+
     def misfit(self, pair: Pair) -> str:
         """Why two columns are not the ends of links, or ""."""
         a, b = map(self.column, pair)
@@ -136,7 +141,7 @@ def find_ends(header: Row, rows: list[Row], notes: list[str]) -> Pair:
     scores = {
         pair: score + evidence.shared(pair) * 0.9
         for pair, score in named.items()
-        if not evidence.misfit(pair)
+        if not evidence.misfit(pair) and (score > SURE - 1.5 or evidence.distinct(pair) > 0.5)
     }
     surest = max(named, key=named.__getitem__, default=(0, 1))
     if named.get(surest, 0) >= SURE + 2 > max(scores.values(), default=0):
@@ -145,7 +150,7 @@ def find_ends(header: Row, rows: list[Row], notes: list[str]) -> Pair:
         _refuse_other_tables(header, rows, width)
     if max(scores.values(), default=0) < SURE:
         # A place may cast doubt on a name, but does not outrank it.
-        most = max((score for score in scores.values() if score > ENOUGH), default=math.inf)
+        most = max((score for score in scores.values() if score > ENOUGH + 1), default=math.inf)
         for pair, score in _unnamed(evidence, width).items():
             scores[pair] = max(score, scores[pair]) if pair in scores else min(score, most)
     if not scores:
@@ -188,14 +193,21 @@ def _unnamed(evidence: _Evidence, width: int) -> dict[Pair, float]:
         apart = [(0, 2)] if (0, 2) in fitting and evidence.shared((0, 2)) else []
         return dict.fromkeys(placed + apart, ENOUGH)
     scores = {}
-    for pair in fitting:
+    for pair in placed:
+        shared = evidence.shared(pair)
+        plain = _is_plain(evidence, pair, width)
+        scores[pair] = ENOUGH + 1.5 + 3 * shared if shared else ENOUGH - 1 + 1.4 * plain
+    # Columns in other places may cast doubt on these, but do not outrank them.
+    most = max((score for score in scores.values() if score >= ENOUGH), default=math.inf)
+    for pair in fitting if header or not placed else ():
         shared, (a, b) = evidence.shared(pair), map(evidence.column, pair)
-        if pair in placed:
-            plain = shared or _is_plain(evidence, pair, width)
-            scores[pair] = ENOUGH + 1.5 + 3 * shared if plain else ENOUGH - 1
-        elif shared and a.kind == b.kind and (header or not placed):
+        numbered = pair[0] == 0 and header and _LINK_IDS.fullmatch(folded(header[0]))
+        if pair in placed or numbered or not shared or a.kind != b.kind:
+            continue
+        by_chance = a.kind != "text" and ENOUGH <= most < ENOUGH + 1
+        if evidence.distinct(pair) > 0.9 and not by_chance:
             # Small whole numbers meet by chance, and names do not.
-            scores[pair] = ENOUGH - 1.5 + 3 * shared + 2 * (a.kind == "text")
+            scores[pair] = min(most, ENOUGH - 1.5 + 3 * shared + 2 * (a.kind == "text"))
     if not header and width > _WIDEST and scores:
         doubt = f"with {len(rows)} rows of {width} cells this is no square matrix, and it is wide"
         wide = (evidence.candidate(pair, score) for pair, score in scores.items())
@@ -206,14 +218,19 @@ def _unnamed(evidence: _Evidence, width: int) -> dict[Pair, float]:
 def _is_plain(evidence: _Evidence, pair: Pair, width: int) -> bool:
     """Whether columns that share no node are still links, as in a star or between two sides."""
     a, b = map(evidence.column, pair)
-    rest = [at for at in range(width) if at not in pair]
     star = 1 in (len(a.values), len(b.values))
     counted_off = a.kind == "text" or (a.rises() and not b.rises())
     if len(a.cells) > 3 and not star and counted_off and b.kind == "whole":
         return False  # a name or a count, and a measurement
-    if evidence.header and not star:
-        return all(_is_weight(evidence.header, at) for at in rest)
-    return len(rest) < 2 or all(evidence.column(at).kind != "text" for at in rest)
+    if evidence.distinct(pair) < 0.5 and len(a.cells) > 2:
+        return False
+    if a.kind != b.kind:
+        return width == 2 or (
+            width == 3 and (not evidence.header or _is_weight(evidence.header, 2))
+        )
+    # After a column of ids, two columns of numbers are more often values than nodes.
+    reused = max(len(a.values), len(b.values)) < len(a.cells)
+    return star or reused or a.kind == "text" or pair[0] == 0
 
 
 def _by_place(header: Row, rows: list[Row], width: int) -> list[Pair]:

@@ -66,7 +66,11 @@ def sheet_evidence(title: str, head: Table) -> float:
     tabular = any(len(row) > 1 or row[0][0].isdigit() for row in head.rows[1:] or head.rows)
     key = folded(title)
     titled = 5 * (key in _LINK_SHEETS) - 2 * (key in _NODE_SHEETS)
-    return ENOUGH * tabular + 4 * lists_links(head) + titled
+    if lists_links(head):
+        return ENOUGH + 4 + titled
+    # Nodes come up in two columns, and so do a matrix's entries. Settings and notes do not.
+    a, b, c = ({*head.column(at)} - {""} for at in range(3))
+    return ENOUGH * tabular + bool(a & b or b & c) + titled
 
 
 def node_sheet_evidence(title: str, head: Table) -> float:

@@ -34,7 +34,7 @@ def sheets_in(text: str) -> Sheets:
     bodies, rest = dict(literals), _LITERAL.sub("", code)
 
     def typed(name: str) -> cells.Table:
-        changed = re.search(rf"(?m)(?:^|[;,])[ \t]*+{name}\b[^=\n;]*+=(?!=)", rest)
+        changed = re.search(rf"(?m)(?:^|[;,])[ \t]*+{name}\b[^=\n;]{{0,200}}+=(?!=)", rest)
         if changed or sum(name == other for other, _ in literals) > 1:
             raise InputError(
                 f"the code changes {quoted(name)} after it is typed, and code is never run: "

@@ -32,6 +32,7 @@ _PLACE = re.compile(
     rf"(?:{_IDS}|name|label|code)?"
 )
 _GROUP = re.compile(r"(?:area|zone|region|country|state|province|owner|operator)(?:id|name|code)?")
+_NO_THING = re.compile(r"col(?:umn)?|field|var|val|unnamed|[a-mo-z]")
 _GRID_END = re.compile(rf"(f|t|fr|hv|lv)({_NODES})|({_NODES})([abijuv])")
 _MEASURE = frozenset({
     "time", "timestamp", "date", "datetime", "ts", "epoch", "year", "month", "day", "hour",
@@ -44,6 +45,7 @@ _MEASURE = frozenset({
     "max", "mean", "avg", "score", "seq", "ttl", "omega", "phase", "comment", "note", "notes",
     "description", "color", "colour", "geometry", "wkt", "service",
     "valid", "effective", "period", "result", "error", "lost", "success", "tags",
+    "size", "rsrp", "rssi", "snr", "sinr", "db", "dbm", "sample", "attempt",
 })  # fmt: skip
 _DELAY = re.compile(r"roundtrip|delay|laten[ctz]|^owd|oneway|responsetime|laufzeit")
 # Whole words only: there is an "rtt" in "starttime", and a "ping" in "damping".
@@ -172,4 +174,7 @@ def _weak_evidence(marker: str, stem: str, name: str) -> float:
         return {"u": SURE + 1, "x": 2, "0": 2, "1": 2}.get(marker, SURE)
     if (_NODE.fullmatch(stem) or _PLACE.fullmatch(stem)) and marker != "x":
         return _evidence(stem, name) - 0.5
-    return 0
+    if is_measure(name) or _GROUP.fullmatch(stem) or stem.isdigit():
+        return 0
+    # Programs number the columns that they know nothing about, and b1 and b2 are susceptances.
+    return 1 if _NO_THING.fullmatch(stem) else SURE - 1.5

@@ -180,6 +180,10 @@ def test_a_table_of_buses_is_no_network(network, rows):
         network(as_csv(rows))
 
 
+def test_a_sheet_of_settings_is_no_rival(links):
+    assert links(as_workbook({"A": [["gain", 5], ["rate", 9]], "B": [[1, 2], [2, 3]]})) == "1-2 2-3"
+
+
 def test_of_two_sheets_that_fit_neither_is_taken(links):
     book = as_workbook({"2025": [["from", "to"], [1, 2]], "2026": [["from", "to"], [2, 3]]})
     with pytest.raises(InputError, match='`sheet = "2025"`, or set `sheet = "2026"`'):
