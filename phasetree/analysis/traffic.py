@@ -104,16 +104,19 @@ class Traffic:
         links, tick_ns = self._resolved.links, self._resolved.ticks.period_ns
         link, asked_ns = links.impairment(*direction), links.mean_delay_ns(*direction)
         beyond_ns = sum(value * count for value, count in seen.items()) / seen.total() - asked_ns
-        if link.jitter_ns or link.trace_delays_ns or link.rate_bps:
-            wait_ns = min(max(beyond_ns, 0.0), tick_ns)
-        else:
-            wait_ns = max(1, -(-asked_ns // tick_ns)) * tick_ns - asked_ns
         possible = {
             "queues": link.rate_bps > 0,
             "faults": direction in self.degraded or direction[1] in self._paused,
             "machine": self._engine == "live",
         }
         causes = [cause for cause, can in possible.items() if can]
+        if link.trace_delays_ns or link.rate_bps:
+            wait_ns = tick_ns / 2
+        else:  # over an even choice of the delays
+            delays_ns = [asked_ns + link.jitter_ns * (k - 7.5) / 8 for k in range(16)]
+            wait_ns = sum(max(1, math.ceil(ns / tick_ns)) for ns in delays_ns) / 16 * tick_ns
+            wait_ns -= asked_ns
+        wait_ns = min(wait_ns if causes else tick_ns, max(beyond_ns, 0.0))
         if len(causes) == 2 and causes[-1] == "machine" and beyond_ns - wait_ns > tick_ns:
             causes.pop()
         return {"ticks": wait_ns, causes[0] if len(causes) == 1 else "other": beyond_ns - wait_ns}
