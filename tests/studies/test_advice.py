@@ -188,6 +188,14 @@ def test_the_budget_ends_a_rehearsal_in_its_middle():
     assert (answer.advice, answer.search, answer.rehearsals) == (None, "out of time", [])
 
 
+def test_what_met_the_target_stands_if_the_time_runs_out_before_other_seeds():
+    done = []
+    budget = Budget(100.0, 1, done.append, clock=lambda: 100.0 * len(done))
+    lossy = phasetree.Scenario(**PATH | {"coupling": {"kappa": 10}, "links": {"loss": 0.1}})
+    answer = find_design(lossy, None, None, "hold", budget)
+    assert (answer.advice, answer.search, answer.best_seen["seeds"]) == ({}, "out of time", 1)
+
+
 def test_the_answer_is_the_same_on_any_number_of_cores(monkeypatch):
     scenario = PATH | {"oscillators": {"omega": {"uniform": [8, 9]}}, "links": {"loss": 0.1}}
     alone = design(scenario).to_dict()

@@ -48,6 +48,7 @@ class Route:
     most: int = 1  # values to try
     promising: bool = True
     prediction: Prediction | None = field(default=None, compare=False)
+    expected: bool = False  # whether a theory that fits says that the first value will do
 
     def with_value(self, value: float | None) -> Changes:
         unchanged = self.key is None or value == self.own
@@ -105,9 +106,9 @@ class Proposer:
     def routes(self, best_tree: Sequence[Edge]) -> Iterator[Route]:
         """Each is worked out only when it is asked for."""
         theory = self._resolved.coupling.has_theory and not self._need.of_grid
-        yield Route(
-            {}, GAIN, self._resolved.coupling.kappa, prediction=self._now if theory else None
-        )
+        now, kappa, need = self._now, self._resolved.coupling.kappa, self._need
+        fine = theory and now.fits_the_plant and now.time(kappa, need.limit) <= self._time
+        yield Route({}, GAIN, kappa, prediction=now if theory else None, expected=fine)
         if ends_split(self._resolved, self._need):
             return
         if self._need.of_grid:
@@ -205,9 +206,8 @@ class Proposer:
         if isinstance(prediction, GeneratorPrediction):
             spare.insert(0, self._best_damped(prediction, top))
         values = [value if value == own else two_figures(value) for value in first]
-        return Route(
-            changes, GAIN, own, values, [*map(two_figures, spare)], most, promising, prediction
-        )
+        spare, expected = [*map(two_figures, spare)], fits and guess is not None
+        return Route(changes, GAIN, own, values, spare, most, promising, prediction, expected)
 
     def _guess(self, prediction: Prediction, own: float, top: float) -> float | None:
         """The scenario's own gain if that is predicted to do well, or else one near it that is."""

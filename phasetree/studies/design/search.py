@@ -80,7 +80,9 @@ class Search:
 
     def __next__(self) -> Trial:
         while not self._expired():
-            wanted = [going.wants for going in self._needed() if going.wants]
+            needed = self._needed()
+            wanted = [going.wants for going in needed if going.wants]
+            wanted += [(trial, True) for going in needed for trial in going.tuning.soon]
             free = [want for want in wanted if want[0].key not in self._started]
             if not any(promising for _, promising in free) and self._open_route():
                 continue

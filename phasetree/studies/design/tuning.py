@@ -29,14 +29,6 @@ class Candidate:
     changes: Changes
     runs: list[tuple[Trial, Seen]] = field(default_factory=list)
 
-    def passes(self, trials: Sequence[Trial]) -> Generator[Request, Seen, bool]:
-        for trial in trials:
-            seen = yield trial, True
-            self.runs.append((trial, seen))
-            if not seen.met:
-                return False
-        return True
-
     @property
     def seen(self) -> Seen:
         """The rehearsal that decided: one that failed, or else the longest with the own seed."""
@@ -66,6 +58,7 @@ class Tuning:
     chances: Sequence[int]  # seeds for loss, jitter, noise and restarts alone, if it has any
     tried: dict[float | None, Candidate] = field(default_factory=dict)
     found: Candidate | None = None
+    soon: list[Trial] = field(default_factory=list)  # likely to be wanted, so a free core may begin
 
     def requests(self) -> Generator[Request, Seen, None]:
         route, most = self.route, self.route.most
@@ -85,22 +78,33 @@ class Tuning:
         self, value: float | None, candidate: Candidate, promising: bool
     ) -> Generator[Request, Seen, None]:
         """The scenario's own seed, then other draws, or failing those other chances."""
-        changes = candidate.changes
+        changes, before = candidate.changes, self.found
+        draws = [Trial(changes, seed, redrawn=True) for seed in self.draws]
+        chances = [Trial(changes, seed) for seed in self.chances]
+        self.soon = (draws or chances) if self.route.expected and not self.tried else []
         seen = yield Trial(changes), promising
         if seen.met and self.route.is_unstable(changes, seen):
             seen = replace(seen, outcome="unstable", met=False)
         candidate.runs.append((Trial(changes), seen))
-        self.tried[value] = candidate
+        self.tried[value], self.soon = candidate, []
         if not seen.met:
             return
-        robust = yield from candidate.passes([Trial(changes, n, True) for n in self.draws])
-        if not (robust and self.draws):
-            chances = [Trial(changes, seed) for seed in self.chances]
-            if self.found or not (yield from candidate.passes(chances)):
-                return
-        before, self.found = self.found, candidate
-        if seen.unfinished and not (yield from candidate.passes([Trial(changes, whole=True)])):
-            self.found = before
+        self.found = before or candidate  # so that it stands if the time runs out
+        robust = (yield from self._passes(candidate, draws)) and bool(draws)
+        holds = robust or (not before and (yield from self._passes(candidate, chances)))
+        if holds and seen.unfinished:
+            holds = yield from self._passes(candidate, [Trial(changes, whole=True)])
+        self.found = candidate if holds else before
+
+    def _passes(self, candidate: Candidate, trials: list[Trial]) -> Generator[Request, Seen, bool]:
+        for place, trial in enumerate(trials):
+            self.soon = trials[place + 1 :]
+            seen = yield trial, True
+            candidate.runs.append((trial, seen))
+            if not seen.met:
+                self.soon = []
+                return False
+        return True
 
     def _scores(self) -> dict[float, float]:
         return {value or 0.0: candidate.worst.spread for value, candidate in self.tried.items()}
