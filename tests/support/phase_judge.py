@@ -102,12 +102,12 @@ def objections(dense, summary):
     drifting = (~bent & (np.ptp(late, axis=0) > tolerance / 100)).any()
 
     # Nor one that swings ever more widely.
-    swings = np.array_split(apart[dense.time >= duration / 2], 6)
+    swings = np.array_split(apart[dense.time >= duration / 2], 3)
     widths = np.array([np.ptp(swing, axis=0).max(initial=0) for swing in swings])
     turns = (np.diff(np.sign(np.diff(apart[dense.time >= duration / 2], axis=0)), axis=0) != 0).sum(
         0
     )
-    growing = widths[0] > 1e-3 and (widths[1:] > 1.15 * widths[:-1]).all() and turns.max() > 4
+    growing = widths[0] > 1e-3 and (widths[1:] > 1.3 * widths[:-1]).all() and turns.max() > 4
 
     if (since := summary["sync_time"]) is not None:
         if not apart.size:

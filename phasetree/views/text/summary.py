@@ -72,7 +72,7 @@ def _taken(times: Mapping[str, Any], left: Mapping[str, Any]) -> str:
         return ", ".join([*words, "no edge left", *back])
     within = ""
     if left["parts"] > 1:
-        words.append(f"split into {left['parts']:,} parts")
+        words.append(f"network in {left['parts']:,} parts")
         within = " within them"
     if repair is None:
         words.append("tree not repaired")
