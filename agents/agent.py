@@ -21,6 +21,7 @@ from agents.law import Law
 from agents.me import Me, finite
 from agents.message import NOBODY, Event, Message
 from agents.neighbourhood import Neighbourhood
+from agents.pacing import Pacer
 from agents.physical import PhysicalLayer
 from agents.plant import build_plant
 from agents.sensor import build_sensor
@@ -69,6 +70,9 @@ class Agent:
         self.pointer = self._around.tree.pointer  # the parent, and its incarnation
         self.receive = self._around.receive
         self._sequence = 0
+        self._pacer: Pacer | None = None
+        if any(neighbour.pace is not None for neighbour in config.neighbours):
+            self._pacer = Pacer(config.neighbours, self.me, self.law, settings.law.links == "all")
 
     def advance(self, end_ns: int) -> None:
         """Let θ flow until `end_ns` with the input held, then take the wrap jump if it is due."""
@@ -114,6 +118,7 @@ class Agent:
                 self._around.look(now_ns)
                 self.pointer = self._around.tree.pointer
             drive = self.law.tick(me)
+            receivers = self.active if self._pacer is None else self._pacer.receivers(now_ns)
         except ExpressionError:
             raise  # of σ, which is the scenario's
         except (Exception, SystemExit) as error:
@@ -127,7 +132,7 @@ class Agent:
         self._sequence = sequence = self._sequence + 1
         index, incarnation, theta, wraps = self.index, self.incarnation, me.phase, me.wraps
         messages: list[tuple[int, Message]] = []
-        for peer in self.active:
+        for peer in receivers:
             extra, peer.my_message = peer.my_message, ()
             message = (index, incarnation, sequence, stamp_ns, theta, wraps, peer.my_reply,
                        peer.stamp_ns, peer.heard_ns + skew_ns, peer.mine, extra)  # fmt: skip

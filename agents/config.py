@@ -40,6 +40,16 @@ class Settings:
 
 
 @dataclass(frozen=True, slots=True)
+class Pace:
+    """When packets go in one direction of a link. The defaults send one at every tick."""
+
+    slots: Grid | None = None  # of the send rate
+    heartbeat_ns: int = 0  # above 0, packets go on events, and at least this often
+    threshold: float = 0.0  # rad: the deviation that is an event
+    spare_heartbeat_ns: int = 0  # above 0, the time between packets while the link is not in use
+
+
+@dataclass(frozen=True, slots=True)
 class Neighbour:
     """One link, seen from one end."""
 
@@ -51,6 +61,9 @@ class Neighbour:
     name: str = ""
     device: bool = False  # it counts its own incarnations, so they can go down
     weight: float = 1.0  # the link's own κ, over that of `Settings`
+    pace: Pace | None = None  # of packets to it. None: both ends send at every tick
+    send_period_ns: int = 0  # by the lower send rate of the two directions, if there is one
+    spare_timeout_ns: int = 0  # above 0, the timeout while the link is not in use
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,3 +92,9 @@ class AgentConfig:
     reference: bool = False  # it takes no input
     offset: float = 0.0  # its law is given θ less this
     name: str = ""
+    lag_ns: int = 0  # of its ticks, behind those of `settings`
+
+    @property
+    def ticks(self) -> Grid:
+        ticks = self.settings.ticks
+        return Grid(ticks.span_ns, ticks.steps, self.lag_ns)

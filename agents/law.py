@@ -4,6 +4,7 @@ The agent keeps what every law needs: who is heard, the newest message, the tree
 sensor. A law turns that into an input. The shipped laws have nothing that a user's lacks.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -21,6 +22,7 @@ class Setup:
     tree: str  # "elected", "fixed" or "all"
     model: str  # of the oscillators
     parameters: Mapping[str, Any]  # with the defaults
+    on_events: bool = False  # whether the scenario has a `send_threshold`
 
 
 class Law:
@@ -54,6 +56,18 @@ class Law:
     def tick(self, me: Me) -> float:
         """The input in rad/s, which is held until the next tick."""
         raise NotImplementedError
+
+    def deviation(self, me: Me, neighbour: Peer) -> float:
+        """How wrong that neighbour's belief about this agent has become, in rad.
+
+        With a `send_threshold`, a packet goes when this exceeds it. Unless a law says otherwise,
+        a neighbour is taken to hold the phase, the reply and the message that it was last sent.
+        """
+        told, message = neighbour.told, neighbour.my_message
+        if told is None or (message and len(message) != len(told.message)):
+            return math.inf
+        changes = [abs(now - then) for now, then in zip(message, told.message, strict=False)]
+        return max(me.departure(neighbour), abs(neighbour.my_reply - told.reply), *changes)
 
     def heard(self, me: Me, neighbour: Peer) -> None:
         """A neighbour has joined `me.heard`. After a restart it is lost, and then heard anew."""

@@ -7,7 +7,7 @@ from typing import Any
 
 from agents.clock import Clock
 from agents.config import AgentConfig
-from agents.jumps import wrap
+from agents.jumps import TURN, wrap
 from agents.message import EDGE_EVENTS, MAX_EXTRA, MAX_VALUE, NOBODY, OWN_EVENTS, Event
 from agents.peer import Peer
 from agents.sigma import build_sigma
@@ -129,6 +129,13 @@ class Me:
         if type(value) is not float or value - value != 0.0:
             value = finite(value, "me.reply was given")
         to.my_reply = value
+
+    def departure(self, neighbour: Peer, frequency: float = 0.0) -> float:
+        """How far the phase is from the one last sent to it, carried on at `frequency`, in rad."""
+        if (told := _neighbour(neighbour).told) is None:
+            return math.inf
+        moved = self.phase - told.phase + TURN * (self.wraps - told.wraps)
+        return abs(moved - frequency * (self._clock.own_ns - told.stamp_ns) * 1e-9)
 
     def record(self, name: str, value: float) -> None:
         """Keep a number in the recording. Each sample has the newest under that name."""

@@ -130,7 +130,7 @@ class Neighbourhood:
     def _review(self, now_ns: int) -> None:
         me, tree = self._me, self.tree
         for peer in me.active:
-            if peer.alive and now_ns - peer.heard_ns >= peer.timeout_ns:
+            if peer.alive and now_ns >= peer.deadline_ns():
                 self._events.append((now_ns, "timeout", peer.index, peer.incarnation))
                 peer.alive = peer.hears_me = False
                 self._part(peer, now_ns)
@@ -146,8 +146,8 @@ class Neighbourhood:
             peer.mine = (heard, owns, me.epoch, me.root, me.depth)
             if not peer.alive:
                 continue
-            self._review_ns = min(self._review_ns, peer.heard_ns + peer.timeout_ns)
             if peer.sequence < 0:  # the start tree counts on it, but nothing has come yet
+                self._review_ns = min(self._review_ns, peer.deadline_ns())
                 continue
             if not peer.announced:
                 peer.announced = True
@@ -156,8 +156,9 @@ class Neighbourhood:
             if in_tree != peer.in_tree or owns != peer.owned:
                 self._drop_edge(peer, now_ns)
                 if in_tree:
-                    peer.in_tree, peer.owned = True, owns
+                    peer.in_tree, peer.owned, peer.joined_ns = True, owns, now_ns
                     joined.append(peer)
+            self._review_ns = min(self._review_ns, peer.deadline_ns())
         self._regroup()
         for peer in greeted:
             if self._all_links and peer.index < me.index:

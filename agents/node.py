@@ -104,10 +104,13 @@ class Node:
         self.samples = Samples()
         ticks = config.settings.ticks
         self._path = Path(ticks) if is_needed(ticks, self._grid) else None
+        self._lag_ns = config.lag_ns
         self._pointer = self.agent.pointer
         self.agent.events.append((start_ns, "start", NOBODY, incarnation))
 
     def tick(self, now_ns: int) -> None:
+        if self._lag_ns:
+            self._trace(now_ns - self._lag_ns)
         self.catch_up(now_ns)
         agent, inbox, ports = self.agent, self.inbox, self.ports
         last_ns = agent.clock.now_ns
@@ -128,7 +131,7 @@ class Node:
             elif port.post((now_ns + port.plain_ns, now_ns, message)):
                 port.lost += 1
         self.ticks += 1
-        if self._path is not None:
+        if self._path is not None and not self._lag_ns:
             self._path.add(now_ns, agent.theta + TURN * agent.wraps)
 
     def accept(self, data: bytes, now_ns: int) -> None:
@@ -188,6 +191,13 @@ class Node:
         self.ticks = self.late = self.rejected = 0
         self._reported_ns, self._pointer = agent.now_ns, agent.pointer
         return report
+
+    def _trace(self, time_ns: int) -> None:
+        """Phases can be compared only at the same instants, whenever each agent ticks."""
+        agent = self.agent
+        if self._path is not None and agent.now_ns <= time_ns:
+            self.catch_up(time_ns)
+            self._path.add(time_ns, agent.theta + TURN * agent.wraps)
 
     def _foresee(self, fault: Fault) -> None:
         """Tell the queues of a change of rate, since they work out departures in advance."""

@@ -1,10 +1,22 @@
 """What an agent knows of one neighbour. Its law reads this, and changes nothing in it."""
 
+from typing import NamedTuple
+
 from agents.clock import Clock
 from agents.config import Neighbour
 from agents.message import NOBODY, Standing
 
 Key = tuple[int, int, int]
+
+
+class Told(NamedTuple):
+    """What the last packet to a neighbour said."""
+
+    phase: float
+    wraps: int
+    stamp_ns: int
+    reply: float
+    message: tuple[float, ...]  # the last that was sent, in that packet or before
 
 
 class Peer:
@@ -24,6 +36,7 @@ class Peer:
         "in_tree",
         "incarnation",
         "index",
+        "joined_ns",
         "message",
         "message_heard_ns",
         "message_sequence",
@@ -33,14 +46,18 @@ class Peer:
         "my_reply",
         "name",
         "owned",
+        "paced",
         "phase",
         "received_ns",
         "reply",
         "round_trip_ns",
+        "send_period_ns",
         "sequence",
+        "spare_timeout_ns",
         "stamp_ns",
         "theirs",
         "timeout_ns",
+        "told",
         "waited_ns",
         "weight",
         "wraps",
@@ -52,6 +69,9 @@ class Peer:
         self.index = neighbour.index
         self.name = neighbour.name or str(neighbour.index)
         self.timeout_ns = neighbour.timeout_ns
+        self.spare_timeout_ns = neighbour.spare_timeout_ns
+        self.paced = neighbour.pace is not None  # some ticks send it no packet, or bring none
+        self.send_period_ns = neighbour.send_period_ns
         self.round_trip_ns = neighbour.round_trip_ns
         self.closes_cycle = neighbour.closes_cycle
         self.weight = neighbour.weight
@@ -63,6 +83,8 @@ class Peer:
         self.in_tree = False  # an edge to the peer is in use,
         self.owned = False  # and this agent owns it
         self.heard_ns = 0
+        self.joined_ns = 0  # when it last came into the tree
+        self.told: Told | None = None  # kept only where packets go on events
         # For the next packet to the peer:
         self.mine: Standing = (NOBODY, False, 0, 0, 0)
         self.my_reply = 0.0
@@ -125,6 +147,16 @@ class Peer:
     def key(self) -> Key:
         _, _, epoch, root, depth = self.theirs
         return -epoch, root, depth
+
+    def deadline_ns(self) -> int:
+        """When it counts as gone, if nothing more is heard."""
+        if not self.spare_timeout_ns or self.sequence < 0:
+            return self.heard_ns + self.timeout_ns
+        spare_ns = self.heard_ns + self.spare_timeout_ns
+        if not self.in_tree:
+            return spare_ns
+        # It keeps its slow heartbeat until it learns of the edge.
+        return min(spare_ns, max(self.heard_ns, self.joined_ns) + self.timeout_ns)
 
     def take_first_q(self) -> int | None:
         """The scenario's q for this edge, once. It says nothing of an edge that comes up late."""

@@ -19,10 +19,11 @@ def to_ns(seconds: float) -> int:
 
 @dataclass(frozen=True, slots=True)
 class Grid:
-    """Evenly spaced instants from time 0. Each comes from its index, so nothing drifts."""
+    """Evenly spaced instants from `lag_ns` on. Each comes from its index, so nothing drifts."""
 
     span_ns: int
     steps: int
+    lag_ns: int = 0  # less than a period
 
     @classmethod
     def at_rate(cls, per_second: float) -> "Grid":
@@ -35,11 +36,11 @@ class Grid:
         return -(-self.span_ns // self.steps)
 
     def time_ns(self, index: int) -> int:
-        return index * self.span_ns // self.steps
+        return index * self.span_ns // self.steps + self.lag_ns
 
     def first_from(self, time_ns: int) -> int:
         """The index of the first instant at or after `time_ns`."""
-        return -(-time_ns * self.steps // self.span_ns)
+        return -((self.lag_ns - time_ns) * self.steps // self.span_ns)
 
     def last_by(self, time_ns: int) -> int:
         """The index of the last instant at or before `time_ns`."""

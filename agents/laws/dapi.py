@@ -25,6 +25,8 @@ class Dapi(Law):
     def refusal(cls, setup: Setup) -> str | None:
         if setup.model == "constant":
             return 'it restores the frequency of generators: set oscillators.model = "droop"'
+        if setup.on_events:
+            return "it sends no phase, so `send_threshold` means nothing to it. Use `send_rate`"
         k, gain = setup.parameters["k"], setup.parameters["gain"]
         if not all(type(value) in (int, float) for value in (k, gain)) or k <= 0 or gain < 0:
             return "k must be a time above 0, and gain a number that is 0 or more"
@@ -49,4 +51,4 @@ class Dapi(Law):
                 weights += weight
         self.x = (self.k * self.x + total) / (self.k + weights * dt)
         me.send((self.x, self.damping))
-        return -self.x
+        return -float(self.x)

@@ -31,6 +31,12 @@ class Hybrid(Law):
             pull += far.weight * (far.reply - sigma)
         return me.kappa * pull
 
+    def deviation(self, me: Me, neighbour: Peer) -> float:
+        """An owner holds the far end's last phase, and the far end holds the last σ."""
+        if neighbour.owned and neighbour.told is not None:
+            return abs(neighbour.my_reply - neighbour.told.reply)
+        return me.departure(neighbour)
+
     def edge_up(self, me: Me, neighbour: Peer) -> None:
         if neighbour.owned:
             self.owned[neighbour.index] = Edge(me, neighbour, neighbour.phase, neighbour.wraps)

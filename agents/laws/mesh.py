@@ -76,6 +76,14 @@ class Mesh(Law):
             drive += gain * me.sigma(max(-reach, min(reach, ahead)))
         return drive
 
+    def deviation(self, me: Me, neighbour: Peer) -> float:
+        """A neighbour carries the phase on at ν. An error in a frequency grows with the silence."""
+        told, message = neighbour.told, neighbour.my_message
+        if told is None or not message or message[:4] != told.message[:4]:
+            return math.inf
+        error = max(abs(message[4] - told.message[4]), abs(message[5] - told.message[5]))
+        return me.departure(neighbour, self.carrier) + error * (me.time_ns - told.stamp_ns) * 1e-9
+
     def _follow(self, me: Me, parent: Peer, said: _Said) -> None:
         self.carrier, self._names_frame = said.carrier, False
         apart = self._ahead(me, parent, said) / TURN

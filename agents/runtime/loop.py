@@ -70,7 +70,7 @@ class TickLoop:
 
     def run(self) -> None:
         node, slots, receive = self._node, self._board.slots, self._transport.receive
-        grid, slowdown, origin_ns = node.config.settings.ticks, self._slowdown, slots[ORIGIN]
+        grid, slowdown, origin_ns = node.config.ticks, self._slowdown, slots[ORIGIN]
         clock, sleep = time.monotonic_ns, time.sleep
         tick = grid.first_from(node.agent.now_ns)
         now_ns = grid.time_ns(tick)
@@ -114,7 +114,7 @@ class TickLoop:
         return int((time.monotonic_ns() - self._board.slots[ORIGIN]) / self._slowdown)
 
     def _skip_from(self, tick: int) -> int:
-        grid = self._node.config.settings.ticks
+        grid = self._node.config.ticks
         newest = max(tick, min(grid.last_by(self._model_ns()), grid.first_from(self._end_ns)))
         if not self._excused:
             self._node.late += newest - tick

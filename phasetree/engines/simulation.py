@@ -1,7 +1,7 @@
 """The nodes of a plan in one process, on a simulated clock. It does no I/O.
 
-Every packet is due after the tick that sent it, so the order in which nodes tick does not matter,
-and a run is a function of its plan alone.
+Every packet is due after the tick that sent it, so the order in which nodes tick at one instant does
+not matter, and a run is a function of its plan alone.
 """
 
 from collections.abc import Callable, Iterator
@@ -50,6 +50,9 @@ class Simulation:
         """
         agents = self.plan.agents
         grid = agents[0].settings.ticks
+        if any(agent.lag_ns for agent in agents):
+            yield from self._staggered_ticks()
+            return
         order = None
         if leap > 1 and self._layer is None:  # the physical layer joins agents with no link
             order = tiled_order([[n.index for n in agent.neighbours] for agent in agents], leap)
@@ -84,9 +87,31 @@ class Simulation:
         steps, self._steps, self._last_reports = self._steps, [], []
         return reports, steps
 
+    def _staggered_ticks(self) -> Iterator[int]:
+        """Each time given is a common instant, which every oscillator has reached."""
+        agents, end_ns = self.plan.agents, self.plan.duration_ns
+        grid = agents[0].settings.ticks
+        lags = sorted((agent.lag_ns, agent.index) for agent in agents)
+        for tick in range(grid.first_from(end_ns)):
+            self.now_ns = start_ns = grid.time_ns(tick)
+            self._prepare(start_ns)
+            for node in self.nodes.values():
+                node.catch_up(start_ns)
+            self._tend_idle(start_ns)
+            yield start_ns
+            for lag_ns, index in lags:
+                if (now_ns := start_ns + lag_ns) < end_ns:
+                    self._take_steps(now_ns)
+                    if index in self.nodes and index not in self.lifecycle.paused:
+                        self.now_ns = now_ns
+                        self.nodes[index].tick(now_ns)
+
     def _round(self, now_ns: int) -> None:
         for node in self._ticking:
             node.tick(now_ns)
+        self._tend_idle(now_ns)
+
+    def _tend_idle(self, now_ns: int) -> None:
         for index in self.lifecycle.paused:
             self._coast(self.nodes[index], now_ns)
         for index in self._down:
@@ -99,6 +124,11 @@ class Simulation:
         self.now_ns = times_ns[-1]
 
     def _prepare(self, now_ns: int) -> None:
+        self._take_steps(now_ns)
+        if self._layer is not None:
+            self._layer.freeze()
+
+    def _take_steps(self, now_ns: int) -> None:
         if self.lifecycle.next_ns <= now_ns:
             for step in self.lifecycle.due(now_ns):
                 self._steps.append(step)
@@ -107,8 +137,6 @@ class Simulation:
                 elif step.kind in ("restart", "join"):
                     self._start(step.agent, int(step.value), step.time_ns)
             self._regroup()
-        if self._layer is not None:
-            self._layer.freeze()
 
     def _start(self, index: int, incarnation: int, start_ns: int) -> None:
         self._inboxes[index].clear()
@@ -141,5 +169,6 @@ class Simulation:
     def _discard_mail(self, index: int) -> None:
         """As a socket would refuse it."""
         for sender in {packet[2][0] for packet in self._inboxes[index]}:
-            self.nodes[sender].ports[index].lost += 1
+            if sender in self.nodes:
+                self.nodes[sender].ports[index].lost += 1
         self._inboxes[index].clear()

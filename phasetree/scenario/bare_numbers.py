@@ -33,6 +33,10 @@ class Doubts:
 def doubts_in(keys: Mapping[str, Any], duration: float) -> Doubts:
     """`keys` are those of a valid scenario."""
     found = dict(_angles(keys, "", "tolerance", math.pi / 2))
+    found.update(_angles(keys, "", "send_threshold", 0.99))
+    for key in ("heartbeat", "spare_heartbeat"):
+        if (value := _largest(keys.get(key))) >= max(10, duration):
+            found.update([_doubt(key, value, "in seconds", "ms", f"{value:g}s")])
     for path, table in _tables(keys, "expect"):
         found.update(_angles(table, path, "spread", math.pi / 2))
     for path, table in _tables(keys, "coupling"):
@@ -116,7 +120,11 @@ def _impairments(table: Mapping[str, Any], path: str) -> Iterator[tuple[str, str
             yield _doubt(path + key, value, "a share: every message", "%", "100%")
     rate = table.get("rate")
     if 0 < (value := _largest(rate)) <= 1000:
-        yield _doubt(f"{path}rate", value, "in bits a second", "kbit", f"{value:g}bit")
+        key, text = _doubt(f"{path}rate", value, "in bits a second", "kbit", f"{value:g}bit")
+        if path.startswith("link"):
+            where = "at the top of the scenario" if path == "links." else "in its place"
+            text += f" For {value:g} messages a second, write `send_rate = {value:g}` {where}."
+        yield key, text
     elif isinstance(rate, str) and rate.strip().lower().endswith("bps"):
         bits = read_bit_rate(rate) / 1e3
         yield (

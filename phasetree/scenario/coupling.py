@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, StrictBool, Tag
@@ -103,14 +103,14 @@ def resolve_coupling(
     oscillators: Oscillators,
     clock_faults: bool,
     notes: list[str],
+    on_events: bool = False,
 ) -> tuple[Coupling, CouplingSection]:
     """A gain of "auto" needs the whole scenario, so it is NaN here, for `resolve` to fill in."""
     spec, sigma = resolve_sigma(section.sigma, section.delta, notes)
     kappa = math.nan if section.kappa == "auto" else section.kappa
     law = law_spec(_law(section, spec["kind"], notes), section.parameters or {})
-    check_fit(
-        law, Setup(network.names, network.links, network.mode, _model(oscillators), law.parameters)
-    )
+    setup = Setup(network.names, network.links, network.mode, _model(oscillators), law.parameters)
+    check_fit(law, replace(setup, on_events=on_events))
     clock = section.clock
     if law.name in ("compensated", "mesh") and clock is None:
         clock = "estimated" if clock_faults else "shared"

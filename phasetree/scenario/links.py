@@ -22,13 +22,15 @@ from phasetree.scenario.link_values import (
 )
 from phasetree.scenario.network import Network
 from phasetree.scenario.section import Section
+from phasetree.scenario.sending import Sending
 from phasetree.scenario.shapes import Edge
 from phasetree.scenario.traces import NO_TRACE, TraceKey, TraceSection, replay_of, resolve_trace
-from phasetree.scenario.values import BitRate, Number, Pair, Seconds, Share, Whole
+from phasetree.scenario.values import BitRate, Number, Pair, PerSecond, Seconds, Share, Whole
 
 # The default timeout outlasts a stall of a busy machine, and any likely run of losses.
 SHORTEST_SILENCE_NS = 250_000_000
 FEWEST_MISSED, MOST_MISSED = 10, 200
+FEWEST_PACED_MISSED = 5  # where ticks pass between messages, so that a stall misses fewer
 FALSE_ALARM_CHANCE = 1e-9  # for each message
 PACKET_BITS = 800
 
@@ -117,6 +119,8 @@ class LinkSection(LinksSection):
     """Only from the first agent to the second."""
     kappa: Number | None = Field(None, ge=0, le=MAX_KAPPA)
     """The gain of an edge over this link, in place of coupling.kappa."""
+    send_rate: PerSecond | None = Field(None, ge=0.001, le=1e7)
+    """Messages a second on this link, in place of the scenario's `send_rate`."""
 
     @model_validator(mode="after")
     def _one_gain(self) -> Self:
@@ -136,6 +140,15 @@ class Measured(NamedTuple):
     loss: float = 0.0
 
 
+class _Need(NamedTuple):
+    """What a timeout must allow for in one direction."""
+
+    mean_ns: int
+    reach_ns: int  # the longest likely delay
+    losses: int  # the longest likely run of them
+    spacing_ns: float  # the least between packets, by the link's capacity
+
+
 @dataclass
 class Links:
     """Each direction (sender, receiver), before any fault."""
@@ -143,17 +156,18 @@ class Links:
     tick_ns: int
     common: Impairment
     common_timeout_ns: int | None
+    sending: Sending
     special: dict[Edge, Impairment] = field(default_factory=dict)
     special_timeouts_ns: dict[Edge, int] = field(default_factory=dict)
     traces: dict[str, Trace] = field(default_factory=dict)  # by the key that named each
     _measured: dict[int, Measured] = field(default_factory=dict)
-    _needs: dict[int, tuple[int, int, int]] = field(default_factory=dict)
+    _needs: dict[int, _Need] = field(default_factory=dict)
 
     def impairment(self, sender: int, receiver: int) -> Impairment:
         return self.special.get((sender, receiver), self.common)
 
     def mean_delay_ns(self, sender: int, receiver: int) -> int:
-        return self._need(sender, receiver)[0]
+        return self._need(sender, receiver).mean_ns
 
     def mean_loss(self, sender: int, receiver: int) -> float:
         link = self.impairment(sender, receiver)
@@ -173,22 +187,34 @@ class Links:
         return self._measured[id(delays_ns)]
 
     def round_trip_ns(self, a: int, b: int) -> int:
-        """The mean, with a wait for a tick at each end."""
-        return self._need(a, b)[0] + self._need(b, a)[0] + 2 * self.tick_ns
+        """The mean, with a wait at each end for a tick that sends."""
+        waits_ns = self.sending.period_ns(a, b) + self.sending.period_ns(b, a)
+        return self._need(a, b).mean_ns + self._need(b, a).mean_ns + waits_ns
 
     def timeout_ns(self, sender: int, receiver: int) -> int:
         """How long the receiver lets the sender be silent."""
         given_ns = self.special_timeouts_ns.get((sender, receiver), self.common_timeout_ns)
         if given_ns is not None:
             return given_ns
-        (_, reach_ns, gap_ns), (_, back_ns, _) = (
-            self._need(sender, receiver),
-            self._need(receiver, sender),
-        )
-        return max(SHORTEST_SILENCE_NS, gap_ns) + reach_ns + back_ns
+        return self._silence_ns(sender, receiver, self.sending.gap_ns(sender, receiver))
 
-    def _need(self, sender: int, receiver: int) -> tuple[int, int, int]:
-        """A direction's mean delay, its longest likely delay, and its longest likely gap."""
+    def spare_timeout_ns(self, sender: int, receiver: int) -> int:
+        """The same outside the tree, or 0 if the link has no slower heartbeat there."""
+        if not self.sending.spare_heartbeat_ns:
+            return 0
+        gap_ns = self.sending.pace(sender, receiver).spare_heartbeat_ns
+        usual_ns = self.timeout_ns(sender, receiver)
+        return gap_ns and max(usual_ns, self._silence_ns(sender, receiver, gap_ns + self.tick_ns))
+
+    def _silence_ns(self, sender: int, receiver: int, gap_ns: int) -> int:
+        """The longest that is likely, with a packet every `gap_ns`."""
+        need, back = self._need(sender, receiver), self._need(receiver, sender)
+        missed_ns = round(max(FEWEST_MISSED, need.losses) * max(self.tick_ns, need.spacing_ns))
+        if gap_ns > self.tick_ns:
+            missed_ns = max(missed_ns, max(FEWEST_PACED_MISSED, need.losses + 1) * gap_ns)
+        return max(SHORTEST_SILENCE_NS, missed_ns) + need.reach_ns + back.reach_ns
+
+    def _need(self, sender: int, receiver: int) -> _Need:
         link = self.impairment(sender, receiver)
         if id(link) not in self._needs:
             spacing_ns = PACKET_BITS * SECOND_NS / link.rate_bps if link.rate_bps else 0
@@ -196,8 +222,9 @@ class Links:
             measured = self.measured(link)
             reach_ns = link.delay_ns + measured.high_ns + deviations * link.jitter_ns
             # A trace's outages are not chance: the agents should notice them.
-            gap_ns = round(_likely_losses(_without_trace(link)) * max(self.tick_ns, spacing_ns))
-            self._needs[id(link)] = link.delay_ns + round(measured.mean_ns), reach_ns, gap_ns
+            losses = _likely_losses(_without_trace(link))
+            mean_ns = link.delay_ns + round(measured.mean_ns)
+            self._needs[id(link)] = _Need(mean_ns, reach_ns, losses, spacing_ns)
         return self._needs[id(link)]
 
 
@@ -214,8 +241,8 @@ def _likely_losses(link: Impairment) -> int:
         _, recover, when_bad, _ = link.chain
         goes_on = max(goes_on, (1 - recover) * when_bad)
     if not 0 < goes_on < 1:
-        return FEWEST_MISSED
-    return min(MOST_MISSED, max(FEWEST_MISSED, math.ceil(math.log(FALSE_ALARM_CHANCE, goes_on))))
+        return 0
+    return min(MOST_MISSED, math.ceil(math.log(FALSE_ALARM_CHANCE, goes_on)))
 
 
 def resolve_links(
@@ -226,7 +253,7 @@ def resolve_links(
     notes: list[str],
 ) -> tuple[Links, LinksSection, list[LinkSection]]:
     common_timeout_ns = _timeout_ns(section, tick_ns, "links")
-    links = Links(tick_ns, Impairment(), common_timeout_ns)
+    links = Links(tick_ns, Impairment(), common_timeout_ns, Sending(tick_ns))
     section, change, varying = _settle(section, "links", network, links, notes)
     links.common = Impairment(**change)
     stagger = isinstance(section.trace, TraceSection) and section.trace.stagger

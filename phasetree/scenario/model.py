@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, Literal, Self
 
 import tomli_w
-from pydantic import Field, PrivateAttr, ValidationError, model_validator
+from pydantic import Field, PrivateAttr, StrictBool, ValidationError, model_validator
 
 from phasetree.errors import InputError
 from phasetree.output import drafting
@@ -52,6 +52,16 @@ class Scenario(Section):
     """In model seconds."""
     rate: PerSecond = Field(200.0, ge=0.001, le=1e7)
     """Agent ticks per model second."""
+    stagger_ticks: StrictBool | None = None
+    """Whether each agent ticks at its own instants, drawn from the seed."""
+    send_rate: PerSecond | None = Field(None, ge=0.001, le=1e7)
+    """Messages a second on each link, in each direction. By default one at every tick."""
+    send_threshold: Angle | None = Field(None, ge=0)
+    """Send only when the phase is this far from what the neighbour predicts, in rad."""
+    heartbeat: Seconds | None = Field(None, gt=0, le=1e6)
+    """With `send_threshold`, the longest time between messages. 0.25 s unless given."""
+    spare_heartbeat: Seconds | None = Field(None, gt=0, le=1e6)
+    """The time between messages on links outside an elected tree."""
     sample_rate: PerSecond = Field(100.0, ge=0.001, le=1e7)
     """Samples recorded per model second."""
     slowdown: Number = Field(1.0, ge=0.001, le=1e6)

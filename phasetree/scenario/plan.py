@@ -1,13 +1,15 @@
 """From a resolved scenario to what each agent is told: its own part, and nothing global."""
 
+import random
 from collections import defaultdict
 from dataclasses import replace
 
-from agents.config import AgentConfig, Neighbour, Place, Settings
+from agents.config import AgentConfig, Neighbour, Pace, Place, Settings
 from agents.faults import POWER_KINDS, Fault
 from agents.message import NOBODY
 from coordinator.plan import Plan
 from phasetree.scenario.forest import places
+from phasetree.scenario.links import Links
 from phasetree.scenario.resolved import Resolved
 from phasetree.scenario.shapes import Edge
 
@@ -43,10 +45,33 @@ def make_plan(resolved: Resolved) -> Plan:
             reference=index == coupling.reference,
             offset=coupling.offsets[index],
             name=network.names[index],
+            lag_ns=_lag_ns(resolved, index),
         )
         for index in range(len(network))
     ]
     return Plan(agents, network.names, resolved.faults, oscillators.physical, scenario.slowdown)
+
+
+def _lag_ns(resolved: Resolved, index: int) -> int:
+    if not resolved.scenario.stagger_ticks:
+        return 0
+    draws = random.Random(f"{resolved.scenario.seed}/lag/{index}")
+    return draws.randrange(resolved.links.tick_ns - 1)
+
+
+def _paced(neighbour: Neighbour, me: int, links: Links) -> Neighbour:
+    sending, other = links.sending, neighbour.index
+    if not (sending.paced or sending.spare_heartbeat_ns):
+        return neighbour
+    out, back = sending.pace(me, other), sending.pace(other, me)
+    if out == back == Pace():
+        return neighbour
+    return replace(
+        neighbour,
+        pace=out,
+        send_period_ns=max(sending.period_ns(me, other), sending.period_ns(other, me)),
+        spare_timeout_ns=links.spare_timeout_ns(other, me),
+    )
 
 
 def _neighbours(resolved: Resolved) -> list[list[Neighbour]]:
@@ -59,11 +84,10 @@ def _neighbours(resolved: Resolved) -> list[list[Neighbour]]:
         for me, other in ((a, b), (b, a)):
             timeout_ns, outgoing = links.timeout_ns(other, me), links.impairment(me, other)
             name = network.names[other]
-            neighbours[me].append(
-                Neighbour(
-                    other, timeout_ns, round_trip_ns, outgoing, closes_cycle, name, weight=weight
-                )
+            neighbour = Neighbour(
+                other, timeout_ns, round_trip_ns, outgoing, closes_cycle, name, weight=weight
             )
+            neighbours[me].append(_paced(neighbour, me, links))
     return neighbours
 
 

@@ -14,6 +14,7 @@ from phasetree.scenario.network import Network, NetworkSection, resolve_network
 from phasetree.scenario.oscillators import resolve_oscillators
 from phasetree.scenario.power_faults import refuse_islands
 from phasetree.scenario.resolved import Resolved
+from phasetree.scenario.sending_keys import check_timeouts, resolve_sending
 from phasetree.scenario.shapes import Edge
 
 
@@ -41,9 +42,12 @@ def resolve(scenario: Scenario) -> Resolved:
     if oscillators.grid is not None:
         refuse_islands(oscillators.grid, network, faults)
     clock_faults = move_a_clock(faults, to_ns(scenario.duration))
+    on_events = scenario.send_threshold is not None
     coupling, coupling_section = resolve_coupling(
-        scenario.coupling, network, oscillators, clock_faults, notes
+        scenario.coupling, network, oscillators, clock_faults, notes, on_events
     )
+    links.sending = resolve_sending(scenario, network, coupling.law, notes)
+    check_timeouts(links, network)
     coupling = replace(coupling, link_kappas=_link_kappas(scenario, network))
     rated_hz = oscillators.grid.rated_hz if oscillators.grid else None
     if scenario.expect and (reason := scenario.expect.refusal(rated_hz)):

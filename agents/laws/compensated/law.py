@@ -81,6 +81,22 @@ class Compensated(Law):
                 me.reply(peer, mismatches.get(peer, 0.0))
         return drive
 
+    def deviation(self, me: Me, neighbour: Peer) -> float:
+        """A neighbour carries the phase on at ν. An error in a frequency grows with the silence."""
+        told, side = neighbour.told, neighbour.my_message[:3]
+        if told is None:
+            return math.inf
+        silence_ns = me.time_ns - told.stamp_ns
+        if len(side) < 3 or not side[0]:  # not coupled yet: it takes exchanges to time the edge
+            waiting = neighbour.hears_me and silence_ns >= neighbour.round_trip_ns
+            return math.inf if waiting else 0.0
+        if told.message[:3:2] != side[::2]:  # the agents on this side, or whether they are led
+            return math.inf
+        if neighbour.owned and abs(neighbour.my_reply - told.reply) > math.pi / 2:
+            return math.inf  # the far end takes its whole turns from it
+        error = abs(side[1] - told.message[1])
+        return me.departure(neighbour, self.carrier) + error * silence_ns * 1e-9
+
     def heard(self, me: Me, neighbour: Peer) -> None:
         index, fit = neighbour.index, None
         if not me.shared_clock and me.index < index:

@@ -30,6 +30,7 @@ class Exchange(NamedTuple):
     answered_there_ns: int
     arrived_ns: int
     read_ns: int
+    held_ns: int = 0  # there, from the tick that read the message to the one that answered
 
 
 class OffsetFit:
@@ -54,7 +55,7 @@ class OffsetFit:
         return self._believed.at(time_ns) if self._believed else self._first_guess[1]
 
     def add(self, exchange: Exchange) -> None:
-        sent_ns, arrived_there_ns, answered_there_ns, arrived_ns, read_ns = exchange
+        sent_ns, arrived_there_ns, answered_there_ns, arrived_ns, read_ns, _ = exchange
         least_ns, most_ns = sent_ns - arrived_there_ns, arrived_ns - answered_there_ns
         trip_ns = abs(most_ns - least_ns)
         line = self._believed
@@ -80,7 +81,7 @@ class OffsetFit:
         # Where both ends tick together, the wait for a tick rounds jitter away. It can also round
         # the two directions apart, so this line must agree with the others.
         inward = [(e.read_ns, e.read_ns - e.answered_there_ns) for e in batch]
-        outward = [(e.sent_ns, e.answered_there_ns - e.sent_ns) for e in batch]
+        outward = [(e.sent_ns, e.answered_there_ns - e.held_ns - e.sent_ns) for e in batch]
         by_tick.add(_reading(inward, outward, 0.0, skew))
         deviation_ns = best.deviation_ns(now_ns)
         agrees = abs(by_tick.at(now_ns) - best.at(now_ns)) < _AGREEMENT * deviation_ns

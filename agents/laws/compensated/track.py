@@ -73,12 +73,18 @@ class Track:
         stamp_ns = peer.stamp_ns
         extra = peer.message if peer.message_sequence == peer.sequence else ()
         # Only an answer sent at once is timed: both directions are then sampled by the same rule.
-        if peer.hears_me and peer.received_ns == stamp_ns and peer.sequence > 1:
-            usual = self._time_trip(clock_ns - peer.echo_ns)
-            if usual and self.fit is not None:
-                there_ns = stamp_ns - (round(extra[3]) if len(extra) > 3 else 0)
+        # On a paced link few are, so every answer is timed, less the time for which it was held.
+        held_ns = stamp_ns - peer.received_ns
+        answers = held_ns >= 0 and peer.echo_ns != 0 if peer.paced else held_ns == 0
+        if peer.hears_me and answers and peer.sequence > 1:
+            trip_ns = clock_ns - peer.echo_ns - held_ns
+            # A trip is not above 0 if this agent's clock was set back in between.
+            # News also waits for a slot: half a period each way, on average.
+            slots_ns = max(0, peer.send_period_ns - self._tick_ns)
+            if trip_ns > 0 and self._time_trip(trip_ns + slots_ns) and self.fit is not None:
+                there_ns = peer.received_ns - (round(extra[3]) if len(extra) > 3 else 0)
                 here_ns = clock_ns - peer.waited_ns
-                self.fit.add(Exchange(peer.echo_ns, there_ns, stamp_ns, here_ns, clock_ns))
+                self.fit.add(Exchange(peer.echo_ns, there_ns, stamp_ns, here_ns, clock_ns, held_ns))
         pace = 1.0  # the peer's seconds in one of this agent's
         if self._shared_clock:
             self.sent_ns = stamp_ns
@@ -108,8 +114,6 @@ class Track:
 
     def _time_trip(self, trip_ns: int) -> bool:
         """Take in a round trip. Returns whether it is believed."""
-        if trip_ns <= 0:  # this agent's clock was set back in between
-            return False
         self._exchanges += 1
         # One freak exchange must not take the gain away, but a lasting change gets through.
         believed_ns = min(trip_ns, 4.0 * self.trip_ns) if self.trip_ns else trip_ns
