@@ -50,6 +50,7 @@ class Me:
         "sensed",
         "shared_clock",
         "sigma",
+        "staggered",
         "wraps",
     )
 
@@ -73,6 +74,7 @@ class Me:
         self.sigma = build_sigma(settings.sigma, settings.delta)
         self.period_ns = settings.ticks.period_ns
         self.shared_clock = settings.shared_clock
+        self.staggered = config.lag_ns > 0
         self.sensed = config.sensor is not None
         self.reference = config.reference
         # What the agent keeps up to date:

@@ -1,7 +1,7 @@
 """The nodes of a plan in one process, on a simulated clock. It does no I/O.
 
-Every packet is due after the tick that sent it, so the order in which nodes tick at one instant does
-not matter, and a run is a function of its plan alone.
+Every packet is due after the tick that sent it, so the order in which nodes tick at one instant
+does not matter, and a run is a function of its plan alone.
 """
 
 from collections.abc import Callable, Iterator

@@ -56,7 +56,7 @@ def _lag_ns(resolved: Resolved, index: int) -> int:
     if not resolved.scenario.stagger_ticks:
         return 0
     draws = random.Random(f"{resolved.scenario.seed}/lag/{index}")
-    return draws.randrange(resolved.links.tick_ns - 1)
+    return draws.randrange(1, resolved.links.tick_ns - 1)
 
 
 def _paced(neighbour: Neighbour, me: int, links: Links) -> Neighbour:

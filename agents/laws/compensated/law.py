@@ -102,7 +102,7 @@ class Compensated(Law):
         if not me.shared_clock and me.index < index:
             # A fit takes long to make, and a silence does not spoil it.
             if index not in self._fits or self._fits[index][0] != neighbour.incarnation:
-                self._fits[index] = (neighbour.incarnation, OffsetFit())
+                self._fits[index] = (neighbour.incarnation, OffsetFit(me.staggered))
             fit = self._fits[index][1]
         self._tracks[index] = Track(me.period_ns, me.shared_clock, fit)
 

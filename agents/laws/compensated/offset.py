@@ -36,7 +36,8 @@ class Exchange(NamedTuple):
 class OffsetFit:
     """offset(t) = own clock − the neighbour's, where t is read on the own clock."""
 
-    def __init__(self) -> None:
+    def __init__(self, staggered: bool = False) -> None:
+        self._staggered = staggered
         self._restart()
 
     def _restart(self) -> None:
@@ -78,6 +79,9 @@ class OffsetFit:
         for share, line in zip(_SHARES, self._by_arrival, strict=True):
             line.add(_reading(inward, outward, share, skew))
         best = min(self._by_arrival, key=lambda line: line.deviation_ns(now_ns))
+        if self._staggered:
+            self._believed = best
+            return
         # Where both ends tick together, the wait for a tick rounds jitter away. It can also round
         # the two directions apart, so this line must agree with the others.
         inward = [(e.read_ns, e.read_ns - e.answered_there_ns) for e in batch]
