@@ -112,7 +112,8 @@ def _conclude(
     from phasetree.analysis.summary import summarize
     from phasetree.views.text.summary import in_words
 
-    summary = summarize(recording)
+    with claim.reading():
+        summary = summarize(recording)
     claim.keep_summary(summary)
     # The error that follows says why a run broke, so the words need not.
     told = summary | {"reason": "the run broke."} if broke else summary

@@ -148,11 +148,8 @@ def failure(ending: Ending, folder: Path | None) -> Exception | None:
 
 def reopened(claim: Claim, owner: object = None) -> Recording:
     """The recording of the run that holds the claim."""
-    claim.check()
-    try:
+    with claim.reading():
         return Recording(claim.folder, owner)
-    except InputError as error:
-        raise RunError(f"the run's files were removed or damaged: {error}") from None
 
 
 def shortfall(recording: Recording) -> RunError | None:

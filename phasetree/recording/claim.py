@@ -5,7 +5,7 @@ import itertools
 import json
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, Self
 
@@ -80,6 +80,16 @@ class Claim:
                 f"the folder {self._shown} was removed or replaced during the run, so the run's "
                 "recording is gone from there"
             )
+
+    @contextlib.contextmanager
+    def reading(self) -> Iterator[None]:
+        """For reading the run's own files, where a failure is not the user's input."""
+        self.check()
+        try:
+            yield
+        except InputError as error:
+            self.check()
+            raise RunError(f"the run's files were removed or damaged: {error}") from None
 
     def keep_summary(self, summary: dict[str, Any]) -> None:
         """A convenience for other tools. Readers work the summary out anew."""

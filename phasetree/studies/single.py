@@ -56,7 +56,8 @@ def run_once(
         if error is None:
             recorded = Recorded(reopened(claim, temporary))
             if temporary is None:
-                claim.keep_summary(recorded.summary)
+                with claim.reading():
+                    claim.keep_summary(recorded.summary)
             if ending.outcome == STOPPED or (error := shortfall(recorded.recording)) is None:
                 return recorded
     if keep_broken and temporary and isinstance(error, RuntimeError):

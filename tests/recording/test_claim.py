@@ -10,6 +10,7 @@ import pytest
 import phasetree
 from coordinator.ledger import Ledger
 from phasetree.engines.experiment import Audience, Experiment
+from phasetree.recording.reader import Recording
 from phasetree.recording.source import read_scenario
 from phasetree.scenario.resolve import resolve
 
@@ -135,6 +136,14 @@ def test_a_file_that_goes_during_a_run_is_named(cli, tmp_path, monkeypatch, name
     done = cli("run", "s.toml", "--engine", "virtual", "--out", "run", "--json")
     assert (done.status, json.loads(done.out)["complete"]) == (3, False)
     assert f"{name} was removed" in done.err
+
+
+def test_a_folder_that_goes_during_the_summing_up_is_no_bad_input(cli, monkeypatch):
+    phasetree.Scenario(**PAIR).save("s.toml")
+    blocks = Recording.blocks
+    monkeypatch.setattr(Recording, "blocks", lambda self: shutil.rmtree("run") or blocks(self))
+    done = cli("run", "s.toml", "--engine", "virtual", "--out", "run")
+    assert (done.status, "removed or replaced" in done.err) == (3, True)
 
 
 def test_a_journal_that_is_emptied_and_grows_again_is_not_taken_for_whole(tmp_path, monkeypatch):
