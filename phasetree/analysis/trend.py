@@ -114,7 +114,7 @@ class Window:
         row, share = int(place), place % 1
         before = (1 - share) * differences[row] + share * differences[row + 1]
         ratio = min(max(steps[2], 0.0) / max(steps[1], ROUNDING), 1.0)
-        straight = len(apart) > 2 and np.ptp(steps) <= 1e-3 * travel + ROUNDING
+        straight = len(apart) > 2 and np.ptp(steps) <= 1e-3 * travel + min(ROUNDING, travel / 200)
         return Drift(differences[-1] - before, float(ratio), bool(straight))
 
     def leaves(self, limit: float, ahead: float) -> bool:

@@ -134,6 +134,8 @@ class Judge:
             return Verdict("unjudged", stay, last.time_ns, last.running, spread=0.0)
         counted = np.concatenate(parts)
         first_ns = last.holds[0].first_ns
+        if first_ns == last.holds[0].since_ns:  # the present stay, which may be in doubt
+            first_ns = None
         found = Verdict(
             "unjudged",
             stay,

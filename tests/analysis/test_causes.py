@@ -72,6 +72,9 @@ def test_queueing_is_not_blamed_on_ticks():
     added = summary.latency["added"]
     assert added["ticks"] <= 0.02 < 0.2 < added["queues"]
     assert "queues" in str(summary) and "The tick of" not in str(summary)
+    # Nor ticks on a limit that holds no message up.
+    roomy = virtual(network=PAIR, links={"rate": "1Mbit"}).summary
+    assert roomy.latency["added"] == {"ticks": pytest.approx(0.02)}
 
 
 def test_a_cautious_gain_that_fails_points_to_design():

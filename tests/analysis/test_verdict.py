@@ -132,6 +132,12 @@ def test_a_slow_drift_within_the_tolerance_is_neither_in_sync_nor_locked():
         assert (summary.verdict, summary.locked) == ("unsynchronized", False)
 
 
+def test_a_slow_wave_far_within_the_tolerance_is_no_drift():
+    oscillators = {"omega": "0.0006*i*sin(0.5*t - 1)", "phase": 0}
+    summary = virtual(network=PAIR, oscillators=oscillators, duration=4, tolerance=0.03).summary
+    assert (summary.verdict, summary.sync_time) == ("synchronized", 0)
+
+
 def test_a_spread_that_is_still_rising_is_not_locked():
     # It rises from 0.5 to 1 rad as 1 − e^(−2κt)/2, at less than 0.002 rad/s.
     keys = {"oscillators": {"omega": [0, 0.002], "phase": [0, 0.5]}, "coupling": {"kappa": 0.001}}
