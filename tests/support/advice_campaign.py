@@ -84,7 +84,7 @@ def false_guarantees(keys, answer):
     ):
         false.append("kappa_safe")
     if "kappa_paper" in given and answer.time_paper:
-        stepped = answer.sigma in ("sign", "sine_plus", "quantized")
+        stepped = answer.sigma in ("sign", "quantized")
         coupling = {"sigma": answer.sigma if stepped else "sign", "kappa": answer.kappa_paper}
         duration = 1.5 * answer.time_paper
         changes = {"coupling": coupling, "duration": duration, "sample_rate": 30 / duration}

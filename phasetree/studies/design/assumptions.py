@@ -49,6 +49,8 @@ def check(resolved: Resolved) -> Broken:
     formula = plant is not None and plant["kind"] == "expression"
     of_time = plant is not None and formula and not _uses_theta(plant["omega"])
     kinds = {fault.kind for fault in resolved.faults if fault.at_ns < resolved.duration_ns}
+    is_regular = all(link.plain for link in (links.common, *links.special.values()))
+    is_regular &= not (links.sending.paced or resolved.scenario.stagger_ticks)
     return Broken(
         law=not coupling.has_theory,
         omega_of_theta=plant is not None and not of_time,
@@ -57,7 +59,7 @@ def check(resolved: Resolved) -> Broken:
         parts=hang(len(network), network.tree).parent.count(-1) > 1,
         unknown_tree=network.mode == "elected" and not is_forest(len(network), network.links),
         faults=not kinds <= _HARMLESS_FAULTS,
-        varying_delay=not all(link.plain for link in (links.common, *links.special.values())),
+        varying_delay=not is_regular,
         sensor=any(resolved.oscillators.sensors),
         reference=coupling.reference is not None,
         clocks=coupling.compensate and not coupling.shared_clock,

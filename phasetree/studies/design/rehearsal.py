@@ -187,6 +187,8 @@ class _Run:
             return None
         if course.slips(calm) and course.worst(0.75 * course.now) > 1.0:
             return "slipping"
+        if not self._resolved.coupling.shared_clock:
+            return None  # a fit of the clocks may still come right all at once
         return "stalled" if course.stalls(calm, need.target.error, need.deadline) else None
 
     def _judged(self) -> Seen:

@@ -1,7 +1,7 @@
 """What theory proposes. A route is one kind of change, with a number that is left to tune.
 
-Routes come in order of the size of their change: the gain alone, the law, the tree, the tick rate,
-and then several of these together.
+Routes come in order of the size of their change: the gain alone, the law, the tree, the rates of
+messages and ticks, and then several of these together.
 """
 
 import math
@@ -121,11 +121,20 @@ class Proposer:
             yield from self._parameters()
         trees = [] if self._need.of_grid else self._trees(best_tree)
         rates = [{"rate": _plain(factor * self._base.rate)} for factor in _FASTER]
-        larger = [*trees, *rates, *(tree | rates[-1] for tree in trees[:1])]
+        larger = [*trees, *self._more_messages(), *rates, *(tree | rates[-1] for tree in trees[:1])]
         for change in larger:
             for law in laws[:2]:
                 if route := self._tuned(law | change, most=4) if theory else Route(change):
                     yield route
+
+    def _more_messages(self) -> list[Changes]:
+        base, found = self._base, list[Changes]()
+        if base.send_threshold:
+            found += [{"send_threshold": two_figures(base.send_threshold / n)} for n in _FASTER]
+        if base.send_rate and base.send_rate < base.rate:
+            rates = {min(factor * base.send_rate, base.rate) for factor in (*_FASTER, math.inf)}
+            found += [{"send_rate": _plain(rate)} for rate in sorted(rates)]
+        return found
 
     def _other_laws(self) -> list[Changes]:
         section, coupling = self._base.coupling, self._resolved.coupling
