@@ -14,7 +14,11 @@ from typing import NamedTuple
 from agents.timebase import Grid
 
 UNIT = math.tau / 2**20  # rad
-_LARGEST = 2**60 * UNIT
+_PER_RAD = 1 / UNIT
+# Adding this rounds a float to a whole number, which its bits then hold: far cheaper than round().
+_SHIFT = 1.5 * 2**52
+_SHIFT_BITS = array("q", array("d", [_SHIFT]).tobytes())[0]
+_REACH = 2**51  # units, or over a year at 50 Hz. Beyond it the samples must do
 
 
 class Piece(NamedTuple):
@@ -42,12 +46,12 @@ class Path:
         if now_ns > self._due_ns:  # a pause or a late tick leaves a gap
             self._starts.append((len(self._phases), self._ticks.first_from(now_ns)))
         self._due_ns = now_ns + self._period_ns
-        self._phases.append(phase)
+        self._phases.append(phase * _PER_RAD + _SHIFT)
 
     def take(self) -> list[Piece]:
-        phases, starts = self._phases.tolist(), self._starts
+        phases, starts = array("q", self._phases.tobytes()).tolist(), self._starts
         self._phases, self._starts, self._due_ns = array("d"), [], -1
-        if not (max(map(abs, phases), default=0) < _LARGEST and math.isfinite(sum(phases))):
+        if not phases or min(phases) < _SHIFT_BITS - _REACH or max(phases) >= _SHIFT_BITS + _REACH:
             return []
         bounds = pairwise([*starts, (len(phases), 0)])
         return [_piece(tick, phases[start:stop]) for (start, tick), (stop, _) in bounds]
@@ -58,9 +62,7 @@ def is_needed(ticks: Grid, samples: Grid) -> bool:
     return bool(ticks.span_ns * samples.steps % (samples.span_ns * ticks.steps))
 
 
-def _piece(first_tick: int, phases: list[float]) -> Piece:
-    floor, scale = math.floor, 1 / UNIT
-    units = [floor(phase * scale + 0.5) for phase in phases]
+def _piece(first_tick: int, units: list[int]) -> Piece:
     steps = list(map(sub, units[1:], units)) or [0]
     bends = list(map(sub, steps[1:], steps))
     for code in "bhiq":
@@ -71,4 +73,4 @@ def _piece(first_tick: int, phases: list[float]) -> Piece:
             continue
     if sys.byteorder == "big":
         packed.byteswap()
-    return Piece(first_tick, len(units), units[0], steps[0], packed.tobytes())
+    return Piece(first_tick, len(units), units[0] - _SHIFT_BITS, steps[0], packed.tobytes())

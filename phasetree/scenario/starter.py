@@ -99,7 +99,7 @@ def _pace(resolved: Resolved, keys: Mapping[str, Any], delay_s: float | None) ->
         most = min(most, FASTER_RATES[-1])
         rates = [rate for rate in sorted(RATES + FASTER_RATES) if live <= rate <= most] or [live]
         suited = (rate for rate in rates if not delay_s or 1 / rate <= LONGEST_TICK * delay_s)
-        rate = max(next(suited, rates[-1]), getattr(scenario, "send_rate", None) or 0)
+        rate = max(next(suited, rates[-1]), scenario.send_rate or 0)
     needed = math.ceil(rate / max(live, TICKS_PER_CORE_SECOND / load))
     return {"rate": rate, "slowdown": scenario.slowdown if "slowdown" in keys else needed}
 
