@@ -7,6 +7,7 @@ from fault_runs import forget_the_keys, scenario
 
 import phasetree
 from agents.agent import Agent
+from agents.laws.hybrid import Hybrid
 from agents.tree import ElectedTree
 from phasetree.api.chaos import chaos
 from phasetree.scenario.faults import KINDS
@@ -85,18 +86,20 @@ def test_trees_that_do_not_merge_are_caught(monkeypatch, tmp_path):
 
 
 def test_a_phase_that_steps_with_the_tree_is_caught(monkeypatch, tmp_path):
-    proper = Agent._couple
+    proper = Agent.tick
 
-    def snapping(self, peer, *others):
-        proper(self, peer, *others)
-        self.theta = peer.theta
+    def snapping(self, now_ns):
+        pointer, messages = self.pointer, proper(self, now_ns)
+        if self.pointer != pointer and self.me.parent:
+            self.theta = self.me.parent.phase
+        return messages
 
-    monkeypatch.setattr(Agent, "_couple", snapping)
+    monkeypatch.setattr(Agent, "tick", snapping)
     assert first_failure(tmp_path).check == "step"
 
 
 def test_a_crash_is_caught_with_its_traceback(monkeypatch, tmp_path):
-    monkeypatch.setattr(Agent, "_uncouple", lambda *_: 1 / 0)
+    monkeypatch.setattr(Hybrid, "edge_down", lambda *_: 1 / 0)
     failure = first_failure(tmp_path)
     assert failure.check == "crash"
     assert "ZeroDivisionError" in failure.reason
