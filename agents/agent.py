@@ -11,13 +11,16 @@ the live and the virtual engine run the same code. At each tick the caller does
 import copy
 import math
 import random
+from collections.abc import Sequence
 
 from agents import law_error
 from agents.clock import Clock
 from agents.config import AgentConfig, Place
 from agents.expression import ExpressionError
+from agents.faults import Fault
 from agents.jumps import wrap
 from agents.law import Law
+from agents.lie import Liar, introduce, twin
 from agents.me import Me, finite
 from agents.message import NOBODY, Event, Message
 from agents.neighbourhood import Neighbourhood
@@ -63,7 +66,9 @@ class Agent:
         self.clock = Clock(start_ns, settings.ticks.period_ns, settings.shared_clock)
         self.me = Me(config, incarnation, self.clock, self.events)
         self._law_name = settings.law.name
+        self._config = config
         self.law = self._build_law(config)
+        self._acting = self.law  # or a Liar in its place
         self._around = Neighbourhood(config, start_ns, self.me, self.law, self.clock, self.events)
         self.peers = self._around.peers
         self.active = self.me.active
@@ -113,11 +118,11 @@ class Agent:
         clock.own_ns = stamp_ns = now_ns + skew_ns
         try:
             if not self._sequence:
-                self.law.start(me)
+                self._acting.start(me)
             if now_ns >= self._around.look_ns:
                 self._around.look(now_ns)
                 self.pointer = self._around.tree.pointer
-            drive = self.law.tick(me)
+            drive = self._acting.tick(me)
             receivers = self.active if self._pacer is None else self._pacer.receivers(now_ns)
         except ExpressionError:
             raise  # of σ, which is the scenario's
@@ -147,6 +152,31 @@ class Agent:
         except (Exception, SystemExit) as error:
             raise law_error.raised(self._law_name, self.me.name, self.now_ns, error) from error
         self.pointer = self._around.tree.pointer
+
+    def lie(self, lies: Sequence[Fault]) -> None:
+        """From the next tick on, report the phase as these faults have it. With none, the truth."""
+        if lies:
+            liar = self._acting if isinstance(self._acting, Liar) else self._new_liar()
+            liar.tell(lies)
+            self._acting = liar
+        elif isinstance(self._acting, Liar):
+            self._acting.confess()
+            self._acting = self.law
+        self._around.law = self._acting
+        if self._pacer is not None:
+            self._pacer.law = self._acting
+
+    def _new_liar(self) -> Liar:
+        me, voice = self.me, twin(self.law, self.me, self.peers.values())
+        if voice is None:
+            voice = self._build_law(self._config)
+            try:
+                if self._sequence:
+                    introduce(voice, me, self.events)
+            except (Exception, SystemExit) as error:
+                raise law_error.raised(self._law_name, me.name, self.now_ns, error) from error
+        seed = f"{self._config.settings.seed}/lie/{self.index}/{self.incarnation}/{self._sequence}"
+        return Liar(self.law, voice, me, self.clock, self.events, seed)
 
     def _runaway(self, theta: float) -> ExpressionError:
         what = f"has made over {MAX_TURNS:.0e} turns" if math.isfinite(theta) else f"is {theta}"
@@ -178,6 +208,7 @@ class Agent:
         self.events.append((now_ns, "phase_jump", NOBODY, me.jumped))
         self.move_to(self.theta + me.jumped)
         if self._sensor is not None:
-            self._sensor.expect(me.phase, me.wraps)
+            lying = self._acting if isinstance(self._acting, Liar) else None
+            self._sensor.expect(*(lying.truth if lying else (me.phase, me.wraps)))
         self.jumped += me.jumped
         me.jumped = 0.0

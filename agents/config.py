@@ -37,6 +37,7 @@ class Settings:
     elected: bool
     law: LawSpec
     shared_clock: bool = True  # whether a law may believe a neighbour's stamps
+    metered: bool = False  # whether the bytes that are sent are counted
 
 
 @dataclass(frozen=True, slots=True)

@@ -21,6 +21,7 @@ class Fault:
     cut, degrade, partition   fields of `Impairment`, for each (sender, receiver) in `directions`
     phase, frequency          step
     clock                     offset_ns, drift
+    lie                       offset, frozen, noise
     load, trip                what agents.power_lines applies, and a load's step
     switch                    places: [owned, owners, parent] for each agent
     """

@@ -25,7 +25,7 @@ class Neighbourhood:
         clock: Clock,
         events: list[Event],
     ) -> None:
-        self._me, self._law, self._events = me, law, events
+        self._me, self.law, self._events = me, law, events
         self._incarnation = me.incarnation
         self._all_links = config.settings.law.links == "all"
         self._keeps_q = config.settings.law.keeps_q
@@ -163,11 +163,11 @@ class Neighbourhood:
         for peer in greeted:
             if self._all_links and peer.index < me.index:
                 self._record_up(peer, now_ns)
-            self._law.heard(me, peer)
+            self.law.heard(me, peer)
         for peer in joined:
             if peer.owned and not self._all_links:
                 self._record_up(peer, now_ns)
-            self._law.edge_up(me, peer)
+            self.law.edge_up(me, peer)
 
     def _regroup(self) -> None:
         me = self._me
@@ -183,7 +183,7 @@ class Neighbourhood:
             peer.announced, peer.my_reply = False, 0.0
             self._record_down(peer, now_ns)
             self._regroup()
-            self._law.lost(self._me, peer)
+            self.law.lost(self._me, peer)
 
     def _drop_edge(self, peer: Peer, now_ns: int) -> None:
         if peer.in_tree:
@@ -191,7 +191,7 @@ class Neighbourhood:
             if not self._all_links:
                 self._record_down(peer, now_ns)
             self._regroup()
-            self._law.edge_down(self._me, peer)
+            self.law.edge_down(self._me, peer)
 
     def _record_up(self, peer: Peer, now_ns: int) -> None:
         """So that a recording shows the links in use under a law that has no q."""

@@ -105,6 +105,7 @@ class Node:
         ticks = config.settings.ticks
         self._path = Path(ticks) if is_needed(ticks, self._grid) else None
         self._lag_ns = config.lag_ns
+        self._metered, self._sent_bytes = config.settings.metered, 0
         self._pointer = self.agent.pointer
         self.agent.events.append((start_ns, "start", NOBODY, incarnation))
 
@@ -123,7 +124,10 @@ class Node:
                 seen[latency_ns] = seen.get(latency_ns, 0) + 1
                 # One that was due by the last tick, and not there, came late by the real transport.
                 agent.receive(message, now_ns, now_ns - (due_ns if due_ns > last_ns else last_ns))
-        for receiver, message in agent.tick(now_ns):
+        messages = agent.tick(now_ns)
+        if self._metered:
+            self._sent_bytes += sum(len(wire.encode((now_ns, now_ns, m))) for _, m in messages)
+        for receiver, message in messages:
             port = ports[receiver]
             port.sent += 1
             if not port.plain_ns:
@@ -185,10 +189,10 @@ class Node:
             "agent", self._reported_ns, agent.now_ns, agent.index, agent.incarnation,
             first_sample, thetas, wraps, self._pointer, agent.events.copy(),
             self.ticks, self.late, self.rejected, cpu_ns, tallies, inputs, records,
-            self._path.take() if self._path else (),
+            self._path.take() if self._path else (), sent_bytes=self._sent_bytes,
         )  # fmt: skip
         agent.events.clear()
-        self.ticks = self.late = self.rejected = 0
+        self.ticks = self.late = self.rejected = self._sent_bytes = 0
         self._reported_ns, self._pointer = agent.now_ns, agent.pointer
         return report
 
@@ -268,6 +272,8 @@ class Node:
             agent.omega_step = sum((fault.change["step"] for fault in faults), 0.0)
         elif changed.kind == "clock":
             agent.clock.offset_ns, agent.clock.drift = clock_error(faults)
+        elif changed.kind == "lie":
+            agent.lie(faults)
         elif changed.kind == "switch":
             place = Place(*faults[-1].change["places"][index]) if faults else self.config.place
             agent.switch_tree(place)

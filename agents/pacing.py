@@ -17,7 +17,7 @@ from agents.peer import Peer, Told
 
 class Pacer:
     def __init__(self, neighbours: Sequence[Neighbour], me: Me, law: Law, all_links: bool) -> None:
-        self._me, self._law, self._all_links = me, law, all_links
+        self._me, self.law, self._all_links = me, law, all_links
         self._outboxes = {n.index: _Outbox(n.pace or Pace()) for n in neighbours}
 
     def receivers(self, now_ns: int) -> list[Peer]:
@@ -51,7 +51,7 @@ class Pacer:
         if not (in_use and peer.announced):
             return False
         peer.my_message = box.message
-        deviation = self._law.deviation(self._me, peer)
+        deviation = self.law.deviation(self._me, peer)
         peer.my_message = ()
         return not deviation <= pace.threshold
 

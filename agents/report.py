@@ -41,3 +41,4 @@ class Report(NamedTuple):
     records: Mapping[str, bytes] | None = None  # likewise. One that began late has the last samples
     path: Sequence[Sequence[Any]] = ()  # the phase at each tick, laid out as Pieces of agents.path
     transits_ns: Sequence[int] = ()  # of some messages of a live run, by the wall clock
+    sent_bytes: int = 0  # of its packets as encoded, if `Settings.metered`

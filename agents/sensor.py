@@ -12,9 +12,12 @@ from typing import Any
 
 
 class Sensor:
-    """Gaussian ``noise`` (rad, one standard deviation), then rounding to ``resolution`` (rad)."""
+    """A ``bias``, Gaussian ``noise`` (one standard deviation), then rounding. All are in rad."""
 
-    def __init__(self, noise: float, resolution: float, delta: float, seed: int) -> None:
+    def __init__(
+        self, noise: float, resolution: float, delta: float, seed: int, bias: float = 0.0
+    ) -> None:
+        self._bias = bias
         self._noise = noise
         self._resolution = resolution
         self._reach = math.pi + delta
@@ -28,6 +31,7 @@ class Sensor:
         Only the first call looks at more than θ modulo 2π: the lift starts on the true turn, so
         that the initial q means what it does without a sensor.
         """
+        theta += self._bias
         if self._estimate is None:
             self._estimate, self._wraps = theta, wraps
         noisy = theta + self._random.gauss(0.0, self._noise) if self._noise else theta
@@ -48,7 +52,8 @@ class Sensor:
 
 
 def build_sensor(spec: Mapping[str, Any], delta: float, seed: int) -> Sensor:
-    """The sensor of ``{"kind": "angle", "noise": ..., "resolution": ...}``; both default to 0."""
+    """The sensor of ``{"kind": "angle"}``, whose noise, resolution and bias default to 0."""
     if spec["kind"] != "angle":
         raise ValueError(f"unknown sensor {spec['kind']!r} (known: angle)")
-    return Sensor(spec.get("noise", 0.0), spec.get("resolution", 0.0), delta, seed)
+    noise, resolution, bias = (spec.get(key, 0.0) for key in ("noise", "resolution", "bias"))
+    return Sensor(noise, resolution, delta, seed, bias)

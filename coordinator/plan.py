@@ -28,4 +28,4 @@ def beyond_reach(fault: Fault, externals: Collection[int]) -> bool:
     """Whether the fault would have to happen inside a device."""
     if fault.kind == "switch":
         return bool(externals)
-    return fault.kind in ("phase", "frequency", "clock", "load") and fault.agent in externals
+    return fault.kind in ("phase", "frequency", "clock", "lie", "load") and fault.agent in externals

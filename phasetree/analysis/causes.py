@@ -35,6 +35,7 @@ LABELS = {
     "frequencies": "the frequencies differ",
     "lag": "an edge's owner lags",
     "clocks": "the clocks disagree",
+    "bias": "the sensors are biased",
 }
 
 
@@ -67,6 +68,8 @@ class _Lock:
         self._lag = self._frequency[self._far] * self._age
 
     def causes(self) -> list[Cause]:
+        if self._in_force("lie"):  # no pattern here knows what a lie does
+            return []
         root = np.asarray(parts(self._rooted))
         if any(np.ptp(root[part]) for part in self._verdict.parts):
             # Phases that no edge joins can rest anywhere.
@@ -88,6 +91,9 @@ class _Lock:
         return []
 
     def _agreeing(self, patterns: dict[str, Floats]) -> list[Cause]:
+        sensors = self._resolved.oscillators.sensors if self._engine != "ideal" else []
+        if patterns and any(biases := [(sensor or {}).get("bias", 0.0) for sensor in sensors]):
+            patterns = patterns | {"bias": -np.array(biases)}
         predicted = sum(patterns.values(), np.zeros(self._agents))
         if not np.isfinite(predicted).all():
             return []

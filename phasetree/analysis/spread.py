@@ -1,6 +1,7 @@
 """Spread: the largest phase difference, modulo 2π, between running agents that working links join.
 
 A link works unless either direction is cut or loses everything. A paused agent counts as running.
+An agent that lies is left out while it does, but it still joins its neighbours.
 """
 
 import itertools
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 
 from agents.faults import LINK_KINDS, Fault
 from agents.link import Impairment
-from phasetree.analysis.target import Target, target_of
+from phasetree.analysis.target import Target, liars_at, target_of
 from phasetree.recording.blocks import Block
 from phasetree.scenario.forest import Forest
 from phasetree.scenario.resolved import Resolved
@@ -55,10 +56,13 @@ class Connectivity:
             self.add(fault)
 
     def add(self, fault: Fault) -> None:
-        if self._impaired and fault.kind in LINK_KINDS:
+        if self._impaired and (fault.kind in LINK_KINDS or fault.kind == "lie"):
             self._faults[fault.number] = fault
             self._changes_ns = sorted({*self._changes_ns, fault.at_ns, fault.until_ns})
             self._last = None
+
+    def liars(self, time_ns: int) -> set[int]:
+        return liars_at(self._faults.values(), time_ns, self._resolved.duration_ns)
 
     def changed_links(self, time_ns: int) -> dict[Edge, Impairment]:
         """Each direction that a fault touches at that time, as it then is."""
@@ -89,14 +93,14 @@ class Connectivity:
         ]
 
     def parts(self, time_ns: int, running: NDArray[np.bool_]) -> list[Part]:
-        """The running agents that count, in groups that working links join."""
+        """The running agents that are honest, in groups that working links join."""
         key = (bisect_right(self._changes_ns, time_ns), running.tobytes())
         if self._last is None or self._last[0] != key:
-            up, counted = running.tolist(), self.target.counted.tolist()
+            up, liars = running.tolist(), self.liars(time_ns)
             links = [(a, b) for a, b in self.working_links(time_ns) if up[a] and up[b]]
             members: dict[int, list[int]] = {}
             for agent, root in enumerate(Forest.spanning(len(up), links).root):
-                if up[agent] and counted[agent]:
+                if up[agent] and agent not in liars:
                     members.setdefault(root, []).append(agent)
             self._last = key, [np.array(group, np.intp) for group in members.values()]
         return self._last[1]

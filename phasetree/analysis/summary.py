@@ -106,6 +106,7 @@ class Summarizer:
             "frame": _frame(resolved),
             "grid": self._grid.summary(complete, held) if self._grid else None,
             "running": running,
+            "liars": self._liars(verdict),
             "parts": len(verdict.parts),
             "trees": trees if elected and self._trees else None,
             "tree_time": recovery.tree_time if elected else None,
@@ -121,6 +122,12 @@ class Summarizer:
         of_grid = self._grid.failures(summary["grid"]) if self._grid else ()
         summary["expect"] = self._expectations.verdict(summary, self._judge, of_grid)
         return summary
+
+    def _liars(self, verdict: Verdict) -> list[str]:
+        """Those that ran and lied at the end."""
+        running, names = verdict.running, self._resolved.network.names
+        liars = sorted(self._connectivity.liars(verdict.time_ns))
+        return [names[agent] for agent in liars if running is not None and running[agent]]
 
     def _edges(self, verdict: Verdict) -> list[Edge]:
         if self._engine == "ideal":

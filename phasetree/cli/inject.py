@@ -41,6 +41,7 @@ def command(
       phasetree inject DIR kill 3 --for 1s                    (also pause, join)
       phasetree inject DIR phase 3 step=90deg                 (also frequency)
       phasetree inject DIR clock 3 offset=2ms drift=50ppm
+      phasetree inject DIR lie 3 offset=30deg                 (or frozen=true, noise=0.5)
       phasetree inject DIR switch 0 1  0 2  2 3               (the tree's edges)
       phasetree inject DIR load 7 step=50MW                   (at an agent or a bus)
       phasetree inject DIR trip 8 9 circuit=1 --for 0.1s      (a power line)

@@ -45,7 +45,7 @@ def doubts_in(keys: Mapping[str, Any], duration: float) -> Doubts:
         found.update(_angles(table, path, "phase", _TURN))
         found.update(_mains(table, path))
         for inner, sensor in _tables(table, "sensor"):
-            for key in ("noise", "resolution"):
+            for key in ("noise", "resolution", "bias"):
                 found.update(_angles(sensor, path + inner, key, 0.99))
     for section in ("links", "link", "fault"):
         for path, table in _tables(keys, section):
@@ -53,6 +53,9 @@ def doubts_in(keys: Mapping[str, Any], duration: float) -> Doubts:
             found.update(_impairments(table, path))
             if table.get("kind") == "phase":
                 found.update(_angles(table, path, "step", _TURN))
+            if table.get("kind") == "lie":
+                for key in ("offset", "noise"):
+                    found.update(_angles(table, path, key, _TURN))
     return Doubts(found)
 
 
@@ -104,6 +107,8 @@ def _mains(table: Mapping[str, Any], path: str) -> Iterator[tuple[str, str]]:
 def _times(table: Mapping[str, Any], path: str, duration: float) -> Iterator[tuple[str, str]]:
     after_the_end = max(100, 10 * duration)
     least = {"delay": 2, "jitter": 2, "offset": 10, "timeout": max(100, duration)}
+    if table.get("kind") == "lie":
+        del least["offset"]  # an angle
     for key, bound in (least | {"at": after_the_end}).items():
         value = _largest(table.get(key))
         # Whoever means about a second writes 1.0 or 1.5, and whoever means 1 ms writes 1.

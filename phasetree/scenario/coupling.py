@@ -21,6 +21,7 @@ from phasetree.scenario.sigma import SigmaKey, resolve_sigma
 from phasetree.scenario.values import Angle, Name, Number, Whole, shown
 
 MAX_KAPPA = 1e9
+_READ_TIME_STAMPS = ("compensated", "mesh", "pi", "servo", "pulse", "trimmed")
 
 Q = Annotated[Whole, Field(ge=-1, le=1)]
 
@@ -112,7 +113,7 @@ def resolve_coupling(
     setup = Setup(network.names, network.links, network.mode, _model(oscillators), law.parameters)
     check_fit(law, replace(setup, on_events=on_events))
     clock = section.clock
-    if law.name in ("compensated", "mesh") and clock is None:
+    if law.name in _READ_TIME_STAMPS and clock is None:
         clock = "estimated" if clock_faults else "shared"
         if clock_faults:
             notes.append(

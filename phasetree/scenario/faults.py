@@ -16,6 +16,7 @@ from phasetree.scenario.network import Network
 from phasetree.scenario.power_grid import PowerGrid
 from phasetree.scenario.shapes import Edge
 from phasetree.scenario.values import (
+    Angle,
     Name,
     Number,
     Pair,
@@ -28,11 +29,11 @@ from phasetree.scenario.values import (
 )
 
 Kind = Literal["cut", "degrade", "partition", "kill", "pause", "join", "clock", "phase",
-               "frequency", "switch", "load", "trip"]  # fmt: skip
+               "frequency", "switch", "lie", "load", "trip"]  # fmt: skip
 
 EVERY_KIND: tuple[str, ...] = get_args(Kind)
-# Those that need no generators.
-KINDS = tuple(kind for kind in EVERY_KIND if kind not in POWER_KINDS)
+# Those that storms are made of: they need no generators, and every agent stays honest.
+KINDS = tuple(kind for kind in EVERY_KIND if kind not in POWER_KINDS and kind != "lie")
 # These happen once, and have no end.
 INSTANT_KINDS = frozenset({"join", "phase"})
 
@@ -48,9 +49,11 @@ _KEYS: dict[str, tuple[set[str], set[str], set[str]]] = {
     "phase": ({"agent", "step"}, set(), set()),
     "frequency": ({"agent", "step"}, set(), {"until"}),
     "switch": ({"tree"}, set(), {"until"}),
+    "lie": ({"agent"}, set(), {"offset", "frozen", "noise", "until"}),
     "load": ({"step"}, {"agent", "bus"}, {"unit", "until"}),
     "trip": ({"line"}, set(), {"circuit", "until"}),
 }
+USUAL_LIE = 1.0  # rad: the offset of a lie that says nothing else
 _POWER = re.compile(r"(.{1,100}?)\s*(MW|Mw|mw|[kK][wW]|G[wW]|W|pu)\s*")
 _MEGAWATTS = {"w": 1e-6, "kw": 1e-3, "mw": 1.0, "gw": 1e3}
 
@@ -81,7 +84,11 @@ class FaultSection(Impairments):
     circuit: Name | None = None
     """For trip: which of several lines between them."""
     offset: SignedSeconds | None = None
-    """How far the agent's clock is ahead."""
+    """How far the agent's clock is ahead, in seconds, or the phase that a liar reports, in rad."""
+    frozen: StrictBool | None = None
+    """For lie: it goes on reporting the phase that it had when the lie began."""
+    noise: Angle | None = Field(None, ge=0, le=1e3)
+    """For lie: the standard deviation of Gaussian noise on the phase that it reports, in rad."""
     drift: SignedShare | None = Field(None, ge=-0.5, le=0.5)
     """How fast the agent's clock gains, such as "50ppm"."""
     tree: list[Pair] | None = None
@@ -99,6 +106,19 @@ class FaultSection(Impairments):
             except ValueError as error:
                 raise ValueError(f"step: {error}") from None
         return data
+
+    @model_validator(mode="before")
+    @classmethod
+    def _offset_of_a_lie(cls, data: Any) -> Any:
+        if not isinstance(data, dict) or data.get("kind") != "lie":
+            return data
+        if data.get("offset") is None:
+            said = data.get("frozen") or data.get("noise") is not None
+            return data if said else data | {"offset": USUAL_LIE}
+        try:
+            return data | {"offset": read_angle(data["offset"])}
+        except ValueError as error:
+            raise ValueError(f"offset: {error}") from None
 
     @model_validator(mode="after")
     def _fits_its_kind(self) -> Self:
@@ -138,12 +158,15 @@ class FaultSection(Impairments):
             words.append(", ".join(self.agents[:6]) + more)
         if self.agents is not None and self.one_way:
             words.append("(one way)")
-        keys = (*Impairments.model_fields, "step", "offset", "drift", "circuit")
-        details = [self._detail(key) for key in keys if getattr(self, key) is not None]
+        keys = (*Impairments.model_fields, "step", "offset", "noise", "drift", "circuit")
+        details = ["frozen"] if self.frozen else []
+        details += [self._detail(key) for key in keys if getattr(self, key) is not None]
         return " ".join(words) + (f" ({', '.join(details)})" if details else "")
 
     def _detail(self, key: str) -> str:
         value = getattr(self, key)
+        if self.kind == "lie":
+            return f"{key} {value:.4g} rad"
         if key in ("delay", "jitter", "offset"):
             return f"{key} {value * 1e3:g} ms" if abs(value) < 1 else f"{key} {value:g} s"
         if key in ("loss", "correlation", "duplicate", "reorder", "corrupt"):
@@ -198,6 +221,8 @@ def resolve_fault(
         change = section.change()
     elif section.kind == "clock":
         change = {"offset_ns": to_ns(section.offset or 0), "drift": section.drift or 0.0}
+    elif section.kind == "lie":
+        change = {key: getattr(section, key) or 0.0 for key in ("offset", "frozen", "noise")}
     elif section.kind in ("phase", "frequency"):
         change = {"step": section.step}
     elif section.tree is not None:

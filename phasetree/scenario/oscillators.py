@@ -28,7 +28,7 @@ from phasetree.scenario.per_agent import (
 from phasetree.scenario.power_grid import PowerGrid
 from phasetree.scenario.power_lines import Phase
 from phasetree.scenario.section import Section, by_form
-from phasetree.scenario.values import Angle, Speed, read_speed
+from phasetree.scenario.values import Angle, Name, Speed, read_speed
 
 Omega = Annotated[Speed, Field(ge=-LARGEST, le=LARGEST)]
 Spec = Mapping[str, Any]
@@ -58,6 +58,14 @@ def _phase_form(value: Any) -> str:
     return form_of(value)
 
 
+_Bias = Annotated[Angle, Field(ge=-math.pi, le=math.pi)]
+
+
+def _bias_form(value: Any) -> str:
+    named = isinstance(value, Mapping) and not value.keys() & {"uniform", "attribute"}
+    return "<named>" if named else "<each>"
+
+
 class SensorSection(Section):
     HEADING = "under [oscillators.sensor]"
 
@@ -65,6 +73,15 @@ class SensorSection(Section):
     """The standard deviation of each reading's Gaussian noise, in rad."""
     resolution: PerAgent[Annotated[Angle, Field(ge=0, le=math.tau)]] = 0.0
     """Readings are rounded to a multiple of this, in rad. 0 leaves them exact."""
+    bias: (
+        Annotated[
+            Annotated[PerAgent[_Bias], Tag("<each>")]
+            | Annotated[dict[Name, _Bias], Tag("<named>")],
+            by_form(_bias_form),
+        ]
+        | None
+    ) = None
+    """What is added to every reading, in rad. A table such as { 3 = 0.2 } names the agents."""
 
 
 class OscillatorsSection(GeneratorKeys):
@@ -228,9 +245,22 @@ def _sensors(section: SensorSection, network: Network, seed: int) -> tuple[list[
                 raise InputError(
                     f"oscillators.sensor.{key}: must be 0, or from 1e-15 to 2π, not {value:g}"
                 )
+    if section.bias is not None:
+        values["bias"] = _biases(section.bias, network, seed)
     specs: list[Spec] = [
-        {"kind": "angle", "noise": noise, "resolution": resolution}
-        for noise, resolution in zip(*values.values(), strict=True)
+        {"kind": "angle", **dict(zip(values, own, strict=True))}
+        for own in zip(*values.values(), strict=True)
     ]
     drawn = {key: v for key, v in values.items() if not isinstance(getattr(section, key), float)}
     return specs, section.model_copy(update=drawn)
+
+
+def _biases(given: Any, network: Network, seed: int) -> list[float]:
+    key = "oscillators.sensor.bias"
+    if isinstance(given, dict):
+        named = {network.agent(name, key): bias for name, bias in given.items()}
+        return [named.get(agent, 0.0) for agent in range(len(network))]
+    biases = by_agent(given, "sensor.bias", network, seed, "angle")
+    if (worst := max(map(abs, biases))) > math.pi:
+        raise InputError(f"{key}: must be from −π to π, not {worst:g} in size")
+    return biases

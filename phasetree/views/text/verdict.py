@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from phasetree.strings import counted, figure, span
+from phasetree.strings import counted, figure, listed, span
 from phasetree.views.text import grid
 
 Summary = Mapping[str, Any]
@@ -38,12 +38,15 @@ _CAUSES = {
     "`compensate = true` removes that.",
     "clocks": "The agents trust clocks that disagree: {size} rad by theory. "
     '`clock = "estimated"` removes that.',
+    "bias": "The agents agree on what their sensors read, and those are biased: {size} rad by "
+    "theory.",
 }
 
 
 def verdict_lines(summary: Summary) -> Iterator[str]:
     """The verdict, and then what stands behind it."""
     yield headline(summary)
+    yield from _liars(summary)
     if not grid.leads(summary):
         yield from _times(summary)
     if not summary.get("grid"):
@@ -67,11 +70,13 @@ def _outcome(summary: Summary, of_pattern: str) -> str:
     spread, tolerance = summary["final_spread"], summary["tolerance"]
     if spread is None or not summary["running"]:
         return "No agent was running at the end." if spread is not None else "It has no samples."
-    who, verdict = counted(summary["running"], "agent"), summary["verdict"]
+    who, verdict = _who(summary), summary["verdict"]
     if grid.leads(summary):
         return grid.state_line(summary)
     if verdict == "split":
         return _split(summary)
+    if verdict == "unjudged" and summary.get("liars") and _honest(summary) < 2:
+        return "No verdict: fewer than two honest agents were running at the end."
     if verdict == "unjudged":
         return f"No verdict: {_UNJUDGED[summary['doubt'] or 'unseen']}"
     if verdict == "synchronized":
@@ -91,8 +96,21 @@ def _outcome(summary: Summary, of_pattern: str) -> str:
     return f"{start}, above the tolerance of {tolerance:g}, and the differences are still changing."
 
 
+def _honest(summary: Summary) -> int:
+    return int(summary["running"]) - len(summary.get("liars", ()))
+
+
+def _who(summary: Summary) -> str:
+    return counted(_honest(summary), "honest agent" if summary.get("liars") else "agent")
+
+
+def _liars(summary: Summary) -> Iterator[str]:
+    if liars := summary.get("liars"):
+        yield f"Lying at the end, and so left out of the spread: {listed(liars)}."
+
+
 def _split(summary: Summary) -> str:
-    who, overall = counted(summary["running"], "agent"), f"{summary['overall_spread']:.3g} rad"
+    who, overall = _who(summary), f"{summary['overall_spread']:.3g} rad"
     if summary["doubt"] == "alone":
         return f"Split: no working link joins any two of the {who}. They are {overall} apart."
     return (

@@ -17,6 +17,11 @@ from phasetree.scenario.power_faults import buses_and_lines
 
 # An agent that crashed is started again by a kill that ends at once.
 BRIEF_KILL_S = 0.001
+_LIES: dict[str, dict[str, object]] = {
+    "offset": {"offset": 1.0},
+    "frozen": {"frozen": True},
+    "noise": {"noise": 0.5},
+}
 
 
 class Action(BaseModel):
@@ -25,7 +30,7 @@ class Action(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
     do: Literal["cut", "heal", "kill", "restart", "pause", "resume", "degrade", "lift", "stop",
-                "load", "trip"]  # fmt: skip
+                "load", "trip", "lie"]  # fmt: skip
     agent: int | None = Field(None, ge=0)
     link: int | None = Field(None, ge=0)  # a degrade with none is of every link
     number: int | None = None
@@ -34,6 +39,7 @@ class Action(BaseModel):
     bus: int | None = Field(None, ge=0)  # for a load, with its step in MW if there is a base
     step: float | None = None
     line: int | None = Field(None, ge=0)
+    how: Literal["offset", "frozen", "noise"] = "offset"  # of a lie
 
 
 class Actions:
@@ -100,6 +106,8 @@ class Actions:
         if agent is None or agent >= len(self._network):
             raise InputError(f"agent: must be from 0 to {len(self._network) - 1}")
         name = self._network.names[agent]
+        if action.do == "lie":
+            return self._inject("lie", agent=name, **_LIES[action.how])
         kind = "kill" if action.do in ("kill", "restart") else "pause"
         holds = self._in_force(lambda fault: fault.kind == kind and fault.agent == agent)
         if action.do == kind:

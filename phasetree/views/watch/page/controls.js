@@ -36,6 +36,8 @@ export class Controls {
     };
     byId("kill").onclick = () => this.act(this.chosen("agent"), "kill");
     byId("pause").onclick = () => this.act(this.chosen("agent"), "pause");
+    byId("lie").onclick = () =>
+      this.ask({ do: "lie", agent: this.chosen("agent").index, how: byId("how").value });
     byId("cut").onclick = () => this.act(this.chosen("link"));
     byId("stop").onclick = () => this.ask({ do: "stop" });
     if (byId("load")) {
@@ -138,6 +140,7 @@ export class Controls {
     write(byId("cut"), capital((link && this.offer(link)) ?? "cut"));
     byId("kill").disabled = !verb || verb === "resume";
     byId("pause").disabled = !verb || verb === "restart";
+    byId("lie").disabled = !verb || verb === "restart";
     byId("cut").disabled = !verb || !link;
   }
 
