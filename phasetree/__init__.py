@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from phasetree.api.analyse import Findings, analyse
     from phasetree.api.chaos import ChaosResult, chaos
     from phasetree.api.compare import Comparison, compare
+    from phasetree.api.compare_laws import LawComparison
     from phasetree.api.design import Design, design
     from phasetree.api.laws import Law, Me, Peer, Setup
     from phasetree.api.result import Run, Summary
@@ -35,6 +36,7 @@ _HOMES = {
     "FaultStatus": "engines.injection",
     "Findings": "api.analyse",
     "Law": "api.laws",
+    "LawComparison": "api.compare_laws",
     "Me": "api.laws",
     "Peer": "api.laws",
     "Run": "api.result",
@@ -67,6 +69,7 @@ __all__ = [
     "Findings",
     "InputError",
     "Law",
+    "LawComparison",
     "Me",
     "Peer",
     "PhasetreeError",

@@ -1,15 +1,18 @@
 """`phasetree.compare`."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 from phasetree import output
+from phasetree.api.compare_laws import LawComparison, compare_laws
 from phasetree.api.result import Run
+from phasetree.errors import InputError
 from phasetree.recording.source import Source, read_scenario
+from phasetree.studies.compare.contenders import Laws
 from phasetree.studies.compare.engines import STEM, EngineComparison, compare_engines
 from phasetree.views.text.compare import in_words
 
@@ -35,6 +38,7 @@ class Comparison(EngineComparison):
         return "\n".join(in_words(self))
 
 
+@overload
 def compare(
     scenario: Source,
     engines: Sequence[str] | None = None,
@@ -44,13 +48,56 @@ def compare(
     after: float = 0.0,
     overwrite: bool = False,
     progress: Callable[[str], object] | None = None,
-) -> Comparison:
-    """Run a scenario on each of two or three engines, and measure how far they differ.
+) -> Comparison: ...
 
-    By default they are all that can run its law. Differences count from `after` seconds on.
-    `out` gets a recording for each engine, and
-    comparison.json, .png and .pdf. `progress` is told each engine's name as it starts.
+
+@overload
+def compare(
+    scenario: Source,
+    engines: Sequence[str] | None = None,
+    out: str | PathLike[str] | None = None,
+    *,
+    laws: Laws,
+    seeds: int | str | Iterable[int] | None = None,
+    workers: int | None = None,
+    changes: Mapping[str, Any] | None = None,
+    overwrite: bool = False,
+    progress: Callable[[int, int], object] | None = None,
+) -> LawComparison: ...
+
+
+def compare(
+    scenario: Source,
+    engines: Sequence[str] | None = None,
+    out: str | PathLike[str] | None = None,
+    *,
+    laws: Laws | None = None,
+    seeds: int | str | Iterable[int] | None = None,
+    workers: int | None = None,
+    changes: Mapping[str, Any] | None = None,
+    after: float = 0.0,
+    overwrite: bool = False,
+    progress: Callable[..., object] | None = None,
+) -> Comparison | LawComparison:
+    """Run a scenario on several engines, or under several `laws`, and say how they differ.
+
+    The engines are by default all that can run its law. Differences count from `after` seconds on.
+    `out` gets a recording for each, and comparison.json, .png and .pdf. `progress` is told each
+    engine's name as it starts.
+
+    A law is a name, a class, or a pair of either and its parameters: `("pi", {"kp": 6})`. A mapping
+    gives each a name of your own. They run on one engine, by default the virtual one, with the same
+    `seeds`: how many, by default 3, or which. `out` gets report.html and comparison.json, .png and
+    .pdf. `progress` is told how many runs are done, and of how many.
     """
+    if laws is not None:
+        engine, *others = [engines] if isinstance(engines, str) else engines or ["virtual"]
+        if others or after:
+            raise InputError("laws are compared on one engine, and over the whole run")
+        return compare_laws(scenario, laws, out, engine=engine, seeds=seeds, changes=changes,
+                            workers=workers, overwrite=overwrite, progress=progress)  # fmt: skip
+    if seeds is not None or workers is not None:
+        raise InputError("seeds and workers go with a comparison of laws")
     source, folder = read_scenario(scenario, changes), None if out is None else Path(out)
     found = compare_engines(source, engines, folder, after, overwrite, progress)
     comparison = Comparison(**vars(found))

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -11,14 +12,33 @@ import typer
 from phasetree.cli import common
 from phasetree.cli.analyse import AfterOption, seconds
 from phasetree.cli.common import JsonOption, ScenarioArgument, SetOption
+from phasetree.cli.run_count import counting_runs
 
 
 def command(
     scenario: ScenarioArgument,
+    laws: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="A,B",
+            help='Compare laws: names, FILE.py:Class, "pi(kp=6)" with parameters, or all.',
+        ),
+    ] = None,
+    seeds: Annotated[
+        str | None,
+        typer.Option(metavar="N", help="With --laws: how many, by default 3, or which: 3,7."),
+    ] = None,
+    workers: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="With --laws: runs at once. By default one a core."),
+    ] = None,
     engines: Annotated[
         list[str] | None,
         typer.Option(
-            "--engines", "--engine", metavar="A,B", help="Which engines. By default all three."
+            "--engines",
+            "--engine",
+            metavar="A,B",
+            help="Which engines. By default all three, or with --laws the virtual one.",
         ),
     ] = None,
     after: AfterOption = "0",
@@ -36,26 +56,32 @@ def command(
     ] = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Run a scenario on several engines, over the same tree, and say how far they differ."""
+    """Run a scenario under several laws, or on several engines, and say how they differ."""
     from phasetree.api.compare import compare
     from phasetree.errors import InputError
-    from phasetree.recording.folder import fresh_path
     from phasetree.studies.compare.engines import STEM
 
     if within is not None and not 0 <= within < math.inf:
         raise InputError(f"--within: must be an angle of 0 rad or more, not {within:g}")
     names = [name.strip() for each in engines for name in each.split(",")] if engines else None
+    if laws:
+        if law is not None or within is not None or seconds(after):
+            raise InputError("--law, --within and --after are for comparing engines, not --laws")
+        changes = common.changes_from(assignments)
+        with _folder(out, scenario) as folder, counting_runs(quiet=False) as progress:
+            found = compare(scenario, names, folder, laws=laws, seeds=seeds, workers=workers,
+                            changes=changes, overwrite=overwrite, progress=progress)  # fmt: skip
+        report = str(folder / "report.html")
+        result = found.to_dict() | {"out": str(folder), "report": report}
+        common.show(result, [str(found), "", f"Report: {report}"], as_json)
+        raise typer.Exit(common.BROKE if any(entry.failures for entry in found.entries) else 0)
+    if seeds is not None or workers is not None:
+        raise InputError("--seeds and --workers go with --laws")
     source, after_s = common.scenario_from(scenario, assignments, law), seconds(after)
-    folder = out or fresh_path(f"compare-{Path(scenario).stem}")
-    try:
+    with _folder(out, scenario) as folder:
         comparison = compare(
             source, names, folder, after=after_s, overwrite=overwrite, progress=_announce
         )
-    except InputError:
-        if out is None:
-            with contextlib.suppress(OSError):
-                folder.rmdir()  # only if nothing was recorded
-        raise
     result, lines = comparison.to_dict() | {"out": str(folder)}, [str(comparison), ""]
     if within is not None:
         worst = max((d.mismatch.largest for d in comparison.differences if d.mismatch), default=0)
@@ -66,6 +92,19 @@ def command(
     if not all(run.complete for run in comparison.runs.values()):
         raise typer.Exit(common.INTERRUPTED)
     raise typer.Exit(0 if result.get("passed", True) else common.EXPECTATION_FAILED)
+
+
+@contextlib.contextmanager
+def _folder(out: Path | None, scenario: str) -> Iterator[Path]:
+    from phasetree.recording.folder import fresh_path
+
+    folder = out or fresh_path(f"compare-{Path(scenario).stem}")
+    try:
+        yield folder
+    finally:
+        if out is None:
+            with contextlib.suppress(OSError):
+                folder.rmdir()  # only if nothing was recorded
 
 
 def _announce(engine: str) -> None:

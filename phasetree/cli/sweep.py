@@ -1,9 +1,5 @@
 """`phasetree sweep`."""
 
-import contextlib
-import sys
-import time
-from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -11,9 +7,9 @@ import typer
 
 from phasetree.cli import common
 from phasetree.cli.common import ClusterOption, Engine, JsonOption, ScenarioArgument, SetOption
+from phasetree.cli.run_count import counting_runs
 from phasetree.errors import InputError
 
-LINE_EVERY_S = 5.0
 _VARY = (
     "A list (5,10,20) or a range (0..50ms:step=10ms, 1..9:count=5, 1..100:log=5). "
     "Give it once for each key."
@@ -80,7 +76,7 @@ def command(
     plan = plan_sweep(base, engine.value, _keys_and_values(vary or []), seeds, searched, precision)
     files = Files.at(out or default_folder(Path(scenario).stem, plan), table_format, plot)
     try:
-        with _progress(quiet, "about " if search else "") as progress:
+        with counting_runs(quiet, "about " if search else "") as progress:
             result = carry_out(plan, files, metric, overwrite, workers, cluster, progress)
     except Interrupted as stop:
         found = stop.sweep.to_dict() | {"table": str(files.table), "plot": None}
@@ -108,31 +104,3 @@ def _keys_and_values(assignments: list[str]) -> dict[str, str]:
             raise InputError(f"{key}: it is varied twice. List all its values in one --vary")
         vary[key] = values
     return vary
-
-
-@contextlib.contextmanager
-def _progress(quiet: bool, about: str) -> Iterator[Callable[[int, int], None]]:
-    """A bar on a terminal, and an occasional line elsewhere."""
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
-
-    console = Console(stderr=True)
-    columns = BarColumn(), TextColumn("{task.description}"), TimeRemainingColumn()
-    bar = Progress(*columns, console=console, transient=True, redirect_stdout=False,
-                   speed_estimate_period=600)  # fmt: skip
-    said_s = 0.0
-
-    def tell(done: int, total: int) -> None:
-        nonlocal said_s
-        state = f"{done:,} of {about}{total:,} runs"
-        if not bar.task_ids:  # runs kept from before must not count toward the speed
-            bar.add_task(state, completed=done, total=total)
-        bar.update(bar.task_ids[0], completed=done, total=total, description=state)
-        due = time.monotonic() - said_s >= LINE_EVERY_S
-        if due and done < total and not quiet and not console.is_terminal:
-            said_s = time.monotonic()
-            with contextlib.suppress(OSError):
-                print(state, file=sys.stderr, flush=True)
-
-    with bar if console.is_terminal and not quiet else contextlib.nullcontext():
-        yield tell

@@ -151,12 +151,31 @@ def law_spec(law: str | PythonLaw, given: Mapping[str, Any]) -> LawSpec:
 
 def counts(law: str | PythonLaw | None, parameter: str) -> bool:
     """Whether a parameter may be meant as a whole number: it is not if its default is a float."""
-    if isinstance(law, PythonLaw):
-        kind = code.load() if (code := getattr(law.python, "code", None)) else Law
-    else:
-        kind = SHIPPED.get(law or "", Law)
-    argument = inspect.signature(kind).parameters.get(parameter)
+    argument = inspect.signature(_class_of(law)).parameters.get(parameter)
     return argument is None or not isinstance(argument.default, float)
+
+
+def parameter_names(law: str | PythonLaw) -> set[str] | None:
+    """None if it takes any."""
+    arguments = inspect.signature(_class_of(law)).parameters.values()
+    if any(each.kind is each.VAR_KEYWORD for each in arguments):
+        return None
+    return {each.name for each in arguments if each.kind in _BY_KEYWORD}
+
+
+def gains_read(law: str | PythonLaw) -> list[str]:
+    """Which of `kappa` and `sigma` under [coupling] the law's methods name."""
+    members = (member for kind in _class_of(law).__mro__ for member in vars(kind).values())
+    codes = [member.__code__ for member in members if inspect.isfunction(member)]
+    for code in codes:  # it grows by the comprehensions and functions inside them
+        codes += filter(inspect.iscode, code.co_consts)
+    return [key for key in ("kappa", "sigma") if any(key in code.co_names for code in codes)]
+
+
+def _class_of(law: str | PythonLaw | None) -> type[Law]:
+    if isinstance(law, PythonLaw):
+        return code.load() if (code := getattr(law.python, "code", None)) else Law
+    return SHIPPED.get(law or "", Law)
 
 
 def _parameters(name: str, kind: type[Law], given: Mapping[str, Any]) -> dict[str, Any]:

@@ -22,18 +22,25 @@ from phasetree.scenario.values import shown
 MAX_BYTES = 5_000_000
 
 
-def law_named(text: str) -> str | dict[str, Any]:
+def law_named(text: str, option: str = "--law") -> str | dict[str, Any]:
     """The value of `coupling.law` for a shipped law's name, or for FILE.py:Class.
 
     The class may be left out if the file defines only one law. Call this only with what the user
     typed, never with text from a file.
     """
+    try:
+        return _law_named(text)
+    except InputError as error:
+        raise InputError(f"{option}: {error}") from None
+
+
+def _law_named(text: str) -> str | dict[str, Any]:
     if text in SHIPPED:
         return text
     file, _, name = (text, "", "") if text.endswith(".py") else text.rpartition(":")
     if not file:
         wanted = f"give FILE.py:Class or one of {', '.join(SHIPPED)}, not {shown(text)}"
-        raise InputError(f"--law: {wanted}. {suggest(text, SHIPPED)}".strip())
+        raise InputError(f"{wanted}. {suggest(text, SHIPPED)}".strip())
     path = Path(file).expanduser()
     module = _run(path)
     laws = [
@@ -47,7 +54,7 @@ def law_named(text: str) -> str | dict[str, Any]:
     if name not in vars(module):
         has = f"Its laws are: {', '.join(laws)}." if laws else "It defines no phasetree.Law."
         wrong = f"has no class {shown(name)}" if name else "needs a class, as in FILE.py:Class"
-        raise InputError(f"--law: {file} {wrong}. {has}")
+        raise InputError(f"{file} {wrong}. {has}")
     return law_keys(vars(module)[name], f"{path.name}:{name}")
 
 
@@ -65,7 +72,7 @@ def _run(path: Path) -> ModuleType:
             exec(compile(source, file, "exec"), vars(module))
     except (Exception, SystemExit) as error:
         cause = "".join(traceback.format_exception_only(error)).rstrip()
-        lines = [f"--law: {path} cannot be loaded.", *lines_of(error), cause]
+        lines = [f"{path} cannot be loaded.", *lines_of(error), cause]
         raise InputError("\n".join(lines)) from None
     return module
 
@@ -73,11 +80,11 @@ def _run(path: Path) -> ModuleType:
 def _read(path: Path) -> str:
     try:
         if not path.is_file():
-            raise InputError(f"--law: there is no file {path}")
+            raise InputError(f"there is no file {path}")
         if path.stat().st_size > MAX_BYTES:
-            raise InputError(f"--law: {path} is larger than {MAX_BYTES // 10**6} MB")
+            raise InputError(f"{path} is larger than {MAX_BYTES // 10**6} MB")
         return importlib.util.decode_source(path.read_bytes())
     except OSError as error:
-        raise InputError(f"--law: cannot read {path}: {error.strerror}") from None
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
     except (SyntaxError, UnicodeError):
-        raise InputError(f"--law: {path} is not Python source in UTF-8") from None
+        raise InputError(f"{path} is not Python source in UTF-8") from None

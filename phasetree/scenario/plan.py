@@ -20,7 +20,7 @@ def make_plan(resolved: Resolved) -> Plan:
     settings = Settings(
         scenario.seed, resolved.duration_ns, resolved.ticks, resolved.samples,
         coupling.kappa, coupling.delta, coupling.sigma, elected=network.mode == "elected",
-        law=coupling.law, shared_clock=coupling.shared_clock,
+        law=coupling.law, shared_clock=coupling.shared_clock, metered=resolved.metered,
     )  # fmt: skip
     parts = [Place()] * len(network)
     first_q: dict[int, dict[int, int]] = defaultdict(dict)

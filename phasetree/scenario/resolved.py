@@ -21,6 +21,7 @@ class Resolved:
     links: Links
     faults: list[Fault]
     notes: list[str]  # what was assumed or ignored, in whole sentences
+    metered: bool = False  # whether the agents count the bytes that they send, which takes time
 
     @property
     def duration_ns(self) -> int:

@@ -112,7 +112,7 @@ def plan_sweep(
         base,
         engine,
         [axis for axis in axes if axis.key != "seed"],
-        chosen or _seeds(base, seeds),
+        chosen or seeds_of(base, seeds),
         searched and Search.read(KeyReader(base, searched[0], corners), searched[1], precision),
         measure,
     )
@@ -152,7 +152,7 @@ def _check_keys(vary: Mapping[str, Any], searched: tuple[str, Any] | None, engin
             raise InputError(f"{inner} would replace {outer}: vary it first")
 
 
-def _seeds(base: Base, seeds: int | str | Iterable[int] | None) -> list[int]:
+def seeds_of(base: Base, seeds: int | str | Iterable[int] | None) -> list[int]:
     """A number says how many, from the scenario's own on."""
     if isinstance(seeds, str) and seeds.strip().lstrip("-").isdecimal() and len(seeds) < 100:
         seeds = int(seeds)

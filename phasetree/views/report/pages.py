@@ -23,6 +23,20 @@ POLICY = (
 
 def render(page: str, folder: Path, data: Any, policy: str = POLICY, **context: Any) -> bytes:
     """`data` is for the page's script, and `context` for its template."""
+    scripts = sorted({*SHARED.glob("*.js"), *folder.glob("*.js")})
+    return render_still(
+        page,
+        folder,
+        policy,
+        data=data,
+        imports={"imports": {f"phasetree/{path.stem}": _as_url(path) for path in scripts}},
+        plotly=files("plotly").joinpath("package_data", "plotly.min.js").read_text("utf-8"),
+        **context,
+    )
+
+
+def render_still(page: str, folder: Path = SHARED, policy: str = POLICY, **context: Any) -> bytes:
+    """The template alone, for a page that has no script."""
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader([folder, SHARED]),
         autoescape=True,
@@ -31,16 +45,12 @@ def render(page: str, folder: Path, data: Any, policy: str = POLICY, **context: 
         lstrip_blocks=True,
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    scripts = sorted({*SHARED.glob("*.js"), *folder.glob("*.js")})
     sheets = SHARED / "base.css", folder / f"{page}.css"
     html = templates.get_template(f"{page}.html").render(
         page=page,
-        data=data,
         policy=policy,
         version=__version__,
         style="\n".join(sheet.read_text("utf-8") for sheet in sheets),
-        imports={"imports": {f"phasetree/{path.stem}": _as_url(path) for path in scripts}},
-        plotly=files("plotly").joinpath("package_data", "plotly.min.js").read_text("utf-8"),
         **context,
     )
     return html.encode(errors="backslashreplace")  # a folder's name need not be Unicode

@@ -1,0 +1,97 @@
+"""One run of one law, boiled down to what laws are compared by. Its recording is not kept."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from agents.timebase import to_ns
+from coordinator import ledger
+from phasetree.analysis.holding import Spreads
+from phasetree.analysis.summary import Summarizer
+from phasetree.errors import RunError
+from phasetree.recording.blocks import Block
+from phasetree.scenario.model import Scenario
+from phasetree.scenario.resolve import resolve
+from phasetree.scenario.resolved import Resolved
+from phasetree.studies.single import run_once
+
+Score = dict[str, Any]
+
+CURVE_POINTS = 600
+_FROM_SUMMARY = ("verdict", "first_sync_time", "sync_time", "tail_spread", "frequency", "liars")
+
+
+def score(engine: str, scenario: Scenario) -> Score:
+    resolved = resolve(scenario)
+    recording = run_once(replace(resolved, metered=True), engine, keep_broken=False).recording
+    if recording.outcome == ledger.STOPPED:
+        raise KeyboardInterrupt
+    if recording.outcome != ledger.FINISHED:
+        raise RunError(f"the run is incomplete: {recording.reason or recording.outcome}")
+    summarizer, meter = Summarizer(recording.resolved, engine), _Meter(resolved)
+    for block in recording.blocks():
+        meter.see(block, summarizer.see(block))
+    summary = summarizer.summary()
+    return {key: summary[key] for key in _FROM_SUMMARY} | {
+        "faults": meter.upsets(summary["faults"]),
+        "input_rms": math.sqrt(meter.squares / meter.inputs) if meter.inputs else None,
+        "jumped": meter.jumped / summary["agents"],
+        "messages": summary["messages"]["sent"],
+        "bytes": meter.sent_bytes,
+        "late_ticks": summary["late_ticks"],
+        "passed": summary["expect"]["passed"] if summary["expect"] else None,
+        "own_frequencies": _own_frequencies(resolved, summary["liars"]),
+        "curve": [None if math.isnan(value) else value for value in meter.curve.tolist()],
+    }
+
+
+class _Meter:
+    def __init__(self, resolved: Resolved) -> None:
+        self._duration_ns = resolved.duration_ns
+        moments = {time_ns for f in resolved.faults for time_ns in (f.at_ns, f.until_ns)}
+        self._moments_ns = np.array(sorted({0, *moments}), np.int64)
+        self._worst = np.full(len(self._moments_ns), np.nan)  # from each moment to the next
+        samples = resolved.samples.last_by(resolved.duration_ns)
+        self.curve = np.full(max(1, min(samples, CURVE_POINTS)), np.nan)  # the most in each span
+        self.squares = self.jumped = 0.0
+        self.inputs = self.sent_bytes = 0
+
+    def see(self, block: Block, seen: Spreads) -> None:
+        stretch = np.searchsorted(self._moments_ns, seen.time_ns, side="right") - 1
+        np.fmax.at(self._worst, stretch, seen.spread)
+        point = (seen.time_ns / self._duration_ns * len(self.curve) + 1e-9).astype(int)
+        np.fmax.at(self.curve, point.clip(0, len(self.curve) - 1), seen.spread)
+        inputs = block.input[~np.isnan(block.input)]
+        self.squares += float(inputs @ inputs)
+        self.inputs += len(inputs)
+        self.jumped += sum(abs(row[4]) for row in block.events if row[2] == "phase_jump")
+        self.sent_bytes += sum(report.sent_bytes for report in block.reports)
+
+    def upsets(self, faults: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        """The start and the end of each fault that took place, in order of time."""
+        found = []
+        for fault in faults:
+            for end, times in ((False, fault), (True, fault["end"])):
+                if times is None or (at_ns := to_ns(times["at"])) >= self._duration_ns:
+                    continue
+                worst = self._worst[np.searchsorted(self._moments_ns, at_ns, side="right") - 1]
+                found.append(
+                    {key: fault[key] for key in ("number", "kind", "what")}
+                    | {"end": end, "at": times["at"], "resync": times["resync"]}
+                    | {"worst_spread": None if math.isnan(worst) else float(worst)}
+                )
+        return sorted(found, key=lambda upset: upset["at"])
+
+
+def _own_frequencies(resolved: Resolved, liars: list[str]) -> list[float] | None:
+    """The least and the greatest ω of the honest agents at the end, where each is a constant."""
+    if any(resolved.oscillators.plants):
+        return None
+    omega = list(resolved.oscillators.omega)
+    for fault in resolved.faults:
+        if fault.kind == "frequency" and fault.at_ns < resolved.duration_ns <= fault.until_ns:
+            omega[fault.agent] += fault.change["step"]
+    own = [w for name, w in zip(resolved.network.names, omega, strict=True) if name not in liars]
+    return [min(own), max(own)] if own else None

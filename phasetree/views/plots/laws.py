@@ -1,0 +1,50 @@
+"""The plot of a comparison of laws: each law's spread over time, on the same scales."""
+
+import math
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from phasetree.strings import printable
+from phasetree.studies.compare.laws import LawStudy
+from phasetree.views.plots.style import BLUE, PAGE_IN, PALE, RED, dress, legend, sheet
+
+MOST_SEEDS = 10
+_BELOW_TOLERANCE = 1e-3  # where the axis ends. A smaller spread is drawn there
+
+
+def draw(study: LawStudy) -> Figure:
+    columns = min(2, len(study.entries))
+    rows = math.ceil(len(study.entries) / columns)
+    figure = sheet(PAGE_IN, 0.6 + 1.35 * rows)
+    panels = list(figure.subplots(rows, columns, squeeze=False).flat)
+    duration, tolerance = study.scenario.duration, study.scenario.tolerance
+    floor = min(tolerance, 1.0) * _BELOW_TOLERANCE
+    faults = study.scenario.fault
+    moments = {t for f in faults for t in (f.at, f.until) if t is not None and t < duration}
+    for place, (axes, entry) in enumerate(zip(panels, study.entries, strict=False)):
+        for seed in study.seeds[:MOST_SEEDS]:
+            if seed in entry.scores:
+                spread = np.array(entry.scores[seed]["curve"], float)
+                time = (np.arange(len(spread)) + 0.5) * duration / len(spread)
+                first = seed == study.seeds[0]
+                label, alpha = (f"seed {seed}", 1.0) if first else ("other seeds", 0.35)
+                shown = np.maximum(spread, floor)
+                axes.plot(time, shown, color=BLUE, alpha=alpha, linewidth=0.9, label=label)
+        axes.axhline(tolerance, color=RED, linestyle="--", linewidth=0.7, label="tolerance")
+        if moments:
+            axes.vlines(sorted(moments), floor / 2, 5, PALE, linewidth=0.8, zorder=1,
+                        label="a fault starts or ends")  # fmt: skip
+        axes.set(yscale="log", xlim=(0, duration), ylim=(floor / 1.5, 4.5))
+        last = place >= len(study.entries) - columns
+        name = printable(entry.contender.name)[:60].replace("$", r"\$")
+        dress(axes, "time (s)" * last, "spread (rad)" * (place % columns == 0), name)
+    for axes in panels[len(study.entries) :]:
+        axes.remove()
+    keys = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    legend(figure, handles=list(keys.values()), loc="outside upper right", ncols=len(keys))
+    return figure

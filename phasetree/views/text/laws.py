@@ -1,0 +1,144 @@
+"""A comparison of laws, as one table with a column for each law, and in words."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from phasetree.strings import counted, figure
+from phasetree.views.text.analyse import table
+
+Found = Mapping[str, Any]  # what `LawStudy.to_dict` gives, or one law of it
+
+MOST_UPSETS = 24
+
+
+class Line(NamedTuple):
+    title: str
+    cells: list[str]  # none in a heading
+
+
+def opening(found: Found) -> str:
+    seeds = found["seeds"]
+    over = f"seed {seeds[0]}" if len(seeds) == 1 else f"the median of {len(seeds):,} seeds"
+    return (
+        f"{counted(len(found['laws']), 'law')} on {counted(found['agents'], 'agent')} for "
+        f"{found['duration']:g} s, on the {found['engine']} engine, with a tolerance of "
+        f"{found['tolerance']:g} rad. Each figure is for {over}."
+    )
+
+
+def lines(found: Found) -> Iterator[Line]:
+    laws = found["laws"]
+    runs = [run for law in laws for run in law["runs"]]
+
+    def each(key: str, cell: Any = figure) -> list[str]:
+        return [cell(law[key]) if law["runs"] else "-" for law in laws]
+
+    def share(holds: Any) -> list[str]:
+        seeds = len(found["seeds"])
+        return [f"{sum(map(holds, law['runs']))} of {seeds}" for law in laws]
+
+    yield Line("Verdict", [_verdict(law) for law in laws])
+    yield Line("Seeds synchronized", share(lambda run: run["verdict"] == "synchronized"))
+    if any(run["passed"] is not None for run in runs):
+        yield Line("Seeds that met [expect]", share(lambda run: bool(run["passed"])))
+    yield Line("Time to sync (s)", each("first_sync_time", _time))
+    yield Line("Spread that stays (rad)", each("tail_spread"))
+    yield Line("Frequency (rad/s)", each("frequency", _frequency))
+    if any(run["liars"] and run["own_frequencies"] for run in runs):
+        yield Line("Seeds in the honest range", share(_in_own_range))
+    yield Line("Input, rms (rad/s)", each("input_rms"))
+    if any(run["jumped"] for run in runs):
+        yield Line("Phase jumps (rad an agent)", each("jumped"))
+    yield Line("Messages", each("messages", _count))
+    yield Line("Bytes", each("bytes", _count))
+    if found["engine"] == "live":
+        yield Line("Late ticks", each("late_ticks", "{:.1%}".format))
+    upsets = runs[0]["faults"] if runs else []
+    for place, upset in enumerate(upsets[:MOST_UPSETS]):
+        own = [law["faults"][place] if law["runs"] else None for law in laws]
+        yield Line(f"At {upset['at']:g} s: {_what(upset)}", [])
+        yield Line("  worst spread (rad)", [figure(u and u["worst_spread"]) for u in own])
+        yield Line("  back in sync (s)", [_time(u["resync"]) if u else "-" for u in own])
+    if len(upsets) > MOST_UPSETS:
+        yield Line(f"The JSON has {len(upsets) - MOST_UPSETS:,} more.", [])
+
+
+def parameters(law: Found) -> str:
+    """Those that the user chose, and then those that nobody did."""
+    chosen, usual = (
+        ", ".join(
+            f"{key} = {_value(value)}"
+            for key, value in law["parameters"].items()
+            if (key in law["defaults"]) == is_default
+        )
+        for is_default in (False, True)
+    )
+    parts = [chosen and f"given {chosen}", usual and f"by default {usual}"]
+    return "; ".join(filter(None, parts)) or "no parameters"
+
+
+def remarks(found: Found) -> Iterator[str]:
+    for law in found["laws"]:
+        for failure in law["failures"][:1]:
+            broke, seed = counted(len(law["failures"]), "run"), failure["seed"]
+            yield f"{law['name']} broke in {broke}. With seed {seed}: {failure['reason']}"
+    if any(run["liars"] for law in found["laws"] for run in law["runs"]):
+        yield "An agent is left out of the spread and the frequency while it lies."
+    if any(law["defaults"] for law in found["laws"]):
+        yield (
+            "A default is not tuned for this scenario, so a law may do better than it does here. "
+            'Give other values as in "pi(kp=10, ki=5)" or "hybrid(kappa=20)".'
+        )
+    yield from found["notes"]
+
+
+def in_words(found: Found) -> Iterator[str]:
+    yield from [opening(found), ""]
+    every = list(lines(found))
+    head = ["", *(law["name"] for law in found["laws"])]
+    rows = iter(table([head, *([line.title, *line.cells] for line in every if line.cells)]))
+    yield next(rows)
+    yield from (next(rows) if line.cells else line.title for line in every)
+    yield from ["", "Parameters"]
+    yield from (f"  {law['name']}: {parameters(law)}" for law in found["laws"])
+    yield from ["", *said] if (said := list(remarks(found))) else []
+
+
+def _verdict(law: Found) -> str:
+    if law["failures"]:
+        return "broke"
+    return str(next(iter(law["verdicts"]))) if len(law["verdicts"]) == 1 else "mixed"
+
+
+def _in_own_range(run: Found) -> bool:
+    if run["frequency"] is None or not run["own_frequencies"]:
+        return False
+    least, greatest = run["own_frequencies"]
+    return bool(least - 1e-6 <= run["frequency"] <= greatest + 1e-6)
+
+
+def _what(upset: Found) -> str:
+    if not upset["end"]:
+        return str(upset["what"])
+    if upset["kind"] == "kill":
+        return f"restart {upset['what'].removeprefix('kill ')}"
+    return f"end of {upset['what']}"
+
+
+def _time(seconds: float | None) -> str:
+    return "never" if seconds is None else figure(seconds)
+
+
+def _frequency(value: float | None) -> str:
+    return f"{value:.6g}" if value and abs(value) >= 100 else figure(value and round(value, 9))
+
+
+def _count(value: float) -> str:
+    return f"{value:,.0f}"
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    text = f"{value:g}" if isinstance(value, float) else str(value)
+    return text if len(text) <= 60 else f"{text[:59]}…"
