@@ -110,6 +110,8 @@ def _theorem(found: Analysis) -> Iterator[str]:
         yield "The network ended split, so each spread is taken within its parts."
     if found.verdict == "unjudged":
         yield "Measured: too little to say whether the phases end in sync."
+    elif found.verdict == "split" and found.sync_time is None:
+        yield "Measured: the agents do not end in sync, even within the parts."
     elif found.sync_time is None:
         yield f"Measured: the spread does not end {within}" + _passing(found)
     elif found.exact_sync_time is None:
