@@ -66,6 +66,8 @@ def test_a_report_shows_everything_offline_as_typed_and_by_keyboard(browser):
         expect(page.locator(".faults tbody th").first).to_contain_text(f"kill {NAMES[0]}")
         assert page.locator("main b, main img").count() == 0
 
+        expect(page.locator("#clock")).to_have_text("0.000 s")
+
         # The fault's row leads to its moment, and the slider goes on from there.
         page.get_by_role("button", name="2 s", exact=True).press("Enter")
         page.locator("#time").press("ArrowRight")
@@ -92,6 +94,14 @@ def test_a_report_shows_everything_offline_as_typed_and_by_keyboard(browser):
 
         page.locator("#play").press("Enter")
         expect(page.locator("#clock")).not_to_have_text("5.000 s")
+
+
+def test_a_tall_country_gets_a_tall_map(browser, tmp_path):
+    network = {"edges": [[0, 1], [1, 2]], "coordinates": [[53.2, 6.6], [52.4, 4.9], [50.9, 5.7]]}
+    run = phasetree.run({"network": network, "duration": 0.2}, "virtual", tmp_path / "run")
+    with opened(browser, run.path) as page:
+        north, _, south = (dot.bounding_box() for dot in page.locator("#network .body").all())
+        assert south["y"] - north["y"] > 600
 
 
 def test_runs_of_every_sort_are_laid_over_each_other_in_a_narrow_window(browser, tmp_path):

@@ -89,29 +89,41 @@ def _slips(run: Trajectory) -> bool:
 
 
 def radial(runs: list[Trajectory]) -> Figure:
+    """The top row is the paper's. There the rotation that all generators share hides how far
+    apart they are, so the bottom row takes the hub's phase off each.
+    """
     radius, formula, circles_s = _RADII[runs[0].case.family.order]
-    figure = _sheet(runs, "Phases on the circle", 3.5)
-    panels = figure.subplots(1, len(runs), sharey=True, squeeze=False)[0]
-    around = np.linspace(0, math.tau, 200)
-    for axes, run in zip(panels, runs, strict=True):
+    figure = _sheet(runs, "Phases on the circle", 6.0)
+    panels = figure.subplots(2, len(runs), sharex=True, sharey=True, squeeze=False)
+    for (top, bottom), run in zip(panels.T, runs, strict=True):
         rows = run.time <= circles_s[-1]
-        for agent, colour in enumerate(COLOURS):
-            # The angle is drawn through finer points, since at first it turns fast.
-            fine = np.union1d(run.time[rows], np.linspace(0, 0.2, 2001) ** 2)
-            lifted = run.theta[rows, agent] + math.tau * run.wraps[rows, agent]
-            theta, r = np.interp(fine, run.time[rows], lifted), radius(fine)
-            x, y = r * np.cos(theta), r * np.sin(theta)
-            axes.plot(x, y, color=colour, linewidth=0.45, zorder=_DEPTH[agent])
-            axes.plot(x[0], y[0], "o", color=colour, markersize=3.5, zorder=5)
-        for r_then in radius(np.array(circles_s, float)):
-            circle = r_then * np.cos(around), r_then * np.sin(around)
-            axes.plot(*circle, color="k", linestyle=(0, (4, 3)), linewidth=0.5, zorder=4)
-        axes.set(aspect="equal", xticks=[-1, 0, 1], yticks=[-1, 0, 1])
-        dress(axes, "r cos θ", "r sin θ" if run is runs[0] else "", SIGMAS[run.case.sigma])
+        # The angle is drawn through finer points, since at first it turns fast.
+        time = np.union1d(run.time[rows], np.linspace(0, 0.2, 2001) ** 2)
+        lifted = (run.theta + math.tau * run.wraps)[rows]
+        theta = np.array([np.interp(time, run.time[rows], each) for each in lifted.T])
+        for axes, angles in ((top, theta), (bottom, theta - theta[0])):
+            _draw_spirals(axes, angles, radius(time), radius(np.array(circles_s, float)))
+        first = run is runs[0]
+        spread = float(run.spread[rows][-1])
+        dress(top, "", "angle θ" if first else "", SIGMAS[run.case.sigma])
+        ending = f"spread at {circles_s[-1]:g} s: {_angle(spread)}"
+        dress(bottom, ending, "angle θ − θ of generator 0" if first else "")
     times = ", ".join(f"{time:g}" for time in circles_s)
     title = f"generator (time runs inward, as r = {formula}; dashed circles at t = {times} s)"
     _key(figure, {str(agent): agent for agent in range(AGENTS)}, title, shaded=False)
     return figure
+
+
+def _draw_spirals(axes: Axes, angles: Floats, radius: Floats, circles: Floats) -> None:
+    for agent, colour in enumerate(COLOURS):
+        x, y = radius * np.cos(angles[agent]), radius * np.sin(angles[agent])
+        axes.plot(x, y, color=colour, linewidth=0.55, zorder=_DEPTH[agent])
+        axes.plot(x[0], y[0], "o", color=colour, markersize=3.5, zorder=5)
+    around = np.linspace(0, math.tau, 200)
+    for r in circles:
+        circle = r * np.cos(around), r * np.sin(around)
+        axes.plot(*circle, color="k", linestyle=(0, (4, 3)), linewidth=0.5, zorder=4)
+    axes.set(aspect="equal", xticks=[-1, 0, 1], yticks=[-1, 0, 1])
 
 
 def _sheet(runs: list[Trajectory], what: str, height_in: float) -> Figure:

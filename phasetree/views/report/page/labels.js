@@ -6,6 +6,7 @@ import { linkEnds } from "phasetree/states";
 const MOST_LABELS = 120,
   LONGEST = 22,
   HEIGHT_PX = 13,
+  CLEAR_PX = 3,
   LETTER_PX = 6.6;
 // Diagonals come first, since a grid's links leave those free.
 const SIDES = [
@@ -28,6 +29,9 @@ function crosses([[x1, y1], [x2, y2]], box) {
   const corners = [0, box.w].flatMap((dx) => [0, box.h].map((dy) => side(box.x + dx, box.y + dy)));
   return corners.some((corner) => corner !== corners[0]);
 }
+
+const distance = ([x, y], box) =>
+  Math.hypot(Math.max(box.x - x, 0, x - box.x - box.w), Math.max(box.y - y, 0, y - box.y - box.h));
 
 function shortened(text) {
   const letters = [...text];
@@ -53,10 +57,15 @@ export function labels(scene, points, size, viewport) {
   const place = (agent, text) => {
     const [x, y] = points[agent];
     const [w, h] = [text.length * LETTER_PX, HEIGHT_PX];
+    // A name that lies as near to another agent would be read as that one's.
+    const own = (box) => {
+      const clear = distance(points[agent], box) + CLEAR_PX;
+      return seen.every((other) => other === agent || distance(points[other], box) > clear);
+    };
     const boxes = SIDES.map(([right, down]) => {
       const gap = (1.35 * size + 1.5) / Math.hypot(right, down);
       return { x: x + right * (gap + w / 2) - w / 2, y: y + down * (gap + h / 2) - h / 2, w, h };
-    }).filter(free);
+    }).filter((box) => free(box) && own(box));
     const box = boxes.find((box) => !lines.some((line) => crosses(line, box))) ?? boxes[0];
     if (!box) return null;
     taken.push(box);

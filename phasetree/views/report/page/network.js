@@ -73,6 +73,8 @@ export class Network {
     );
     this.listen();
     this.viewport = new Viewport(this.svg, scene.places, scene.stretch, () => this.place());
+    const [across, down] = this.viewport.extent;
+    this.svg.style.setProperty("--shape", across / down);
   }
 
   close() {
@@ -149,7 +151,7 @@ export class Network {
     const points = scene.names.map((_, i) =>
       viewport.toPixels(scene.places[2 * i], scene.places[2 * i + 1]),
     );
-    const size = clamp(0.23 * spacing(points), 2.2, 11);
+    const size = clamp(0.23 * spacing(points), 2.2, scene.land.length ? 7 : 11);
     this.svg.style.setProperty("--weight", clamp(size / 8, 0.4, 1.1));
     // Roots and agents in trouble must stand out of a crowd.
     this.svg.style.setProperty("--emphasis", Math.max(1, 6 / size));

@@ -13,7 +13,7 @@ const SHORTEST_S = 8,
 export class Player {
   /** `moved` is told each new time. */
   constructor(moved) {
-    Object.assign(this, { moved, slider: byId("time"), button: byId("play"), time: Infinity });
+    Object.assign(this, { moved, slider: byId("time"), button: byId("play"), time: 0 });
     this.slider.oninput = () => {
       this.pause();
       this.show(Number(this.slider.value));
