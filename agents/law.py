@@ -1,4 +1,4 @@
-"""What a synchronization law is. docs/laws.md teaches it.
+"""What a synchronization law is. docs/guides/laws.md teaches it.
 
 The agent keeps what every law needs: who is heard, the newest message, the tree, the clock and the
 sensor. A law turns that into an input. The shipped laws have nothing that a user's lacks.

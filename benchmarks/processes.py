@@ -21,7 +21,7 @@ from coordinator import control
 PEERS = {"bare": "benchmarks.peers.bare", "mango": "benchmarks.peers.mango_agents"}
 PHASETREE = [sys.executable, "-m", "phasetree"]
 # The contestant "pi" is phasetree under the first law of this page.
-LAWS_PAGE = Path(__file__).parents[1] / "docs/laws.md"
+LAWS_PAGE = Path(__file__).parents[1] / "docs/guides/laws.md"
 MARGIN_S = 1.0  # at each end of a run, left out of the CPU count
 
 

@@ -1,5 +1,5 @@
 # A scheduler, three workers and Mosquitto, on a network with no way in or out: no port is
-# published, since whoever reaches Dask can run code on it. docs/cluster.md has the steps.
+# published, since whoever reaches Dask can run code on it. docs/guides/cluster.md has the steps.
 name: phasetree
 
 x-phasetree: &phasetree

@@ -23,7 +23,7 @@ from coordinator.processes import start_timeout_s
 
 AGENTS, DURATION_S, FAULT_S = 3, 1.6, (0.6, 1.0)
 OMEGA, PHASE = [1.0, -0.5, 0.25], [0.0, 1.0, -1.0]
-# What docs/commands.md allows for the two stages of the start, the run, and its end.
+# What docs/reference/commands.md allows for the two stages of the start, the run, and its end.
 LIMIT_S = 2 * start_timeout_s(AGENTS) + DURATION_S + FINISH_GRACE_NS / 1e9
 SIGNALS = ("HUP", "INT", "TERM", "KILL", "STOP") * 2
 SIGNALS += ("QUIT", "USR1", "SEGV", "ALRM", "PIPE", "TSTP", "CONT")

@@ -1,4 +1,4 @@
-/* A phasetree agent in C, from docs/protocol.md: ramp coupling over an elected tree, on MQTT.
+/* A phasetree agent in C, from docs/reference/protocol.md: ramp coupling over an elected tree, on MQTT.
  * It needs only POSIX. It has no TLS and no login, and it exits if it loses the broker.
  *
  *     cc -O2 -o agent agent.c -lm

@@ -19,7 +19,7 @@ OTHER_LAW = "its law is "
 
 @dataclass(frozen=True)
 class Bounds:
-    """None marks a figure that does not exist for this scenario. docs/analysis.md defines each."""
+    """A figure that does not exist is None. docs/reference/analysis.md defines each."""
 
     kappa: float
     lambda_min: float | None

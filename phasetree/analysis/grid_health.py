@@ -9,7 +9,7 @@
     off_frequency   all is steady, more than 0.2 Hz from nominal
     healthy         none of these
 
-docs/grids.md gives the rules in full.
+docs/reference/grids.md gives the rules in full.
 """
 
 import math

@@ -1,6 +1,6 @@
 """The paper's measures at each sample of a run, a block at a time, on any engine.
 
-Each is worked out when it is first read. docs/analysis.md defines them.
+Each is worked out when it is first read. docs/reference/analysis.md defines them.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""The summary of a run, from one pass over its recording. docs/recording.md lists its keys."""
+"""The summary of a run, from one pass over its recording. See docs/reference/recording.md."""
 
 import math
 import os

@@ -6,7 +6,7 @@
     locked           the differences have stopped changing, outside the tolerance
     unsynchronized   anything else
 
-docs/verdict.md gives the rules in full.
+docs/reference/verdict.md gives the rules in full.
 """
 
 import math

@@ -1,1 +1,1 @@
-"""A run's folder: making it, and reading it back. docs/recording.md gives the format."""
+"""A run's folder: making it, and reading it back. docs/reference/recording.md gives the format."""

@@ -12,7 +12,7 @@ def jumps_in(kind: str, value: Any) -> int:
 
 
 class Event(NamedTuple):
-    """Something that happened. docs/recording.md gives `peer` and `value` for each kind."""
+    """Something that happened. docs/reference/recording.md explains `peer` and `value`."""
 
     time: float
     agent: str | None

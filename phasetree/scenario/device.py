@@ -1,4 +1,4 @@
-"""A device file: all that one standing agent knows. docs/devices.md lists its keys."""
+"""A device file: all that one standing agent knows. docs/guides/devices.md lists its keys."""
 
 import math
 import tomllib

@@ -4,7 +4,7 @@ With h the tick and R an edge's round trip in ticks, the law is linear between j
 (z − 1)·θ + hκ·L(z)·θ = 0, where an edge (a, b) adds 1 to L at (b, b), z^−R at (a, a), and two
 entries whose product is z^−R across. `is_stable`, `gain_limit` and `delay_margin` count the roots
 outside the unit circle, and are exact for constant delays. `safe_gain` is a bound that holds on
-every tree at once. docs/design.md derives both.
+every tree at once. docs/reference/design.md derives both.
 """
 
 import math

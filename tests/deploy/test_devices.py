@@ -37,7 +37,12 @@ def external(agent, **more):
 
 
 def test_the_example_bytes_of_the_page_are_a_packet():
-    block = (ROOT / "docs/protocol.md").read_text().partition("### Example")[2].split("```")[1]
+    block = (
+        (ROOT / "docs/reference/protocol.md")
+        .read_text()
+        .partition("### Example")[2]
+        .split("```")[1]
+    )
     data = bytes.fromhex(" ".join(re.split(r"\s{2,}", line)[0] for line in block.splitlines()))
     message = (2, 7, 300, 1_500_000_000, 0.5, -1, -0.25, 10**9, 1_500_000_000,
                (0, True, 0, 0, 2), ())  # fmt: skip
@@ -168,7 +173,9 @@ def test_the_printed_file_is_the_agents_part_of_the_scenario(cli):
 
 
 def test_the_files_in_the_docs_and_in_deploy_are_valid(tmp_path):
-    blocks = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/devices.md").read_text(), re.DOTALL)
+    blocks = re.findall(
+        r"```toml\n(.*?)```", (ROOT / "docs/guides/devices.md").read_text(), re.DOTALL
+    )
     assert len(blocks) >= 2
     for text in [*blocks, (ROOT / "deploy/agent.toml").read_text()]:
         (tmp_path / "file.toml").write_text(text)

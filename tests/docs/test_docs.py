@@ -23,7 +23,8 @@ print("reached the end")
 
 
 def page(name):
-    return (DOCS / name).read_text(encoding="utf-8")
+    (path,) = [DOCS / name] if "/" in name else DOCS.rglob(name)
+    return path.read_text(encoding="utf-8")
 
 
 def blocks(name):
@@ -104,13 +105,13 @@ def test_the_readmes_scenario_synchronizes_after_its_fault(tmp_path):
 
 
 def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
-    names = [path.name for path in DOCS.glob("*.md")]
-    assert [name for name in names if f"(docs/{name})" not in page("../README.md")] == []
+    names = [f"./{path.relative_to(DOCS)}" for path in DOCS.rglob("*.md")]
+    assert [name for name in names if f"(docs/{name[2:]})" not in page("../README.md")] == []
     for name in [*names, "../README.md"]:
         for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page(name)):
             target = Path(name).parent / file if file else name
             assert (DOCS / target).exists(), (name, file)
             if anchor:
-                headings = re.findall(r"^#+ (.*)", page(target).lower(), re.MULTILINE)
+                headings = re.findall(r"^#+ (.*)", page(f"./{target}").lower(), re.MULTILINE)
                 anchors = [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
                 assert anchor in anchors, (name, file, anchor)

@@ -12,7 +12,8 @@ from phasetree.studies.paper.cases import Case, Family
 from phasetree.views.paper.folder import FIGURES
 
 ROOT = Path(__file__).parents[2]
-PAPER, ANALYSIS = ((ROOT / "docs" / name).read_text() for name in ("paper.md", "analysis.md"))
+PAPER = (ROOT / "docs/theory/paper.md").read_text()
+ANALYSIS = (ROOT / "docs/reference/analysis.md").read_text()
 
 
 def defined_in(path):

@@ -7,7 +7,7 @@ import pytest
 
 from phasetree.formats.grids import grid
 
-PAGE = (Path(__file__).parents[2] / "docs/formats.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/reference/formats.md").read_text(encoding="utf-8")
 
 
 def examples(*languages):

@@ -1,11 +1,11 @@
-"""The first law of docs/laws.md, and small runs under a law."""
+"""The first law of docs/guides/laws.md, and small runs under a law."""
 
 import re
 from pathlib import Path
 
 import phasetree
 
-PAGE = (Path(__file__).parents[2] / "docs/laws.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/guides/laws.md").read_text(encoding="utf-8")
 BLOCKS = re.findall(r"^```(\w+)\n(.*?)^```", PAGE, re.DOTALL | re.MULTILINE)
 PI_SOURCE = next(text for language, text in BLOCKS if language == "python")
 RING = next(text for language, text in BLOCKS if language == "toml")

@@ -1,1 +1,1 @@
-"""The compensated law, which synchronizes in spite of latency. docs/compensation.md derives it."""
+"""The compensated law, which synchronizes in spite of latency. See docs/theory/compensation.md."""

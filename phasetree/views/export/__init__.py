@@ -1,4 +1,4 @@
-"""A run as tables for other tools: CSV, Parquet and MATLAB files. See docs/export.md."""
+"""A run as tables for other tools: CSV, Parquet and MATLAB files. See docs/reference/export.md."""
 
 from typing import Literal
 
