@@ -84,9 +84,10 @@ def sweep(
         sweep("mains", search={"links.loss": (0, 0.9)})
 
     `seeds` is how many, or which. `search` finds the largest value of a key at which [expect]
-    holds for every seed. `measure` makes columns of your own from each `Run`. With `out`, a folder
-    or a table's name, the table and a plot are written, and the same call resumes the sweep.
-    `progress` is called with the number of runs made and the number in all.
+    holds for every seed, or the least if only the upper end holds. `measure` makes columns of your
+    own from each `Run`. With `out`, a folder or a table's name, the table and a plot are written,
+    and the same call resumes the sweep. `progress` is called with the number of runs made and the
+    number in all.
 
     Raises InputError before anything runs. A run that fails is a row with the status "failed".
     """

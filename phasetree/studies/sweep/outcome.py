@@ -26,7 +26,10 @@ class SweepResult:
 
     @cached_property
     def limits(self) -> list[dict[str, Any]]:
-        """Of a search, for each setting of the varied keys: `holds`, `fails` and `predicted`."""
+        """Of a search, for each setting of the varied keys: `holds`, `fails` and `predicted`.
+
+        `holds` is a least value where it lies above `fails`, and otherwise a largest.
+        """
         if (search := self.plan.search) is None:
             return []
         return [

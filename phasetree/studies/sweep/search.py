@@ -1,5 +1,6 @@
-"""Finding the largest value of a key at which [expect] holds: a coarse scan, then bisection.
+"""Finding the limit of a key within which [expect] holds: a coarse scan, then bisection.
 
+That is the largest value, unless the lower end fails and the upper end holds: then it is the least.
 Which value is tried next depends only on the verdicts so far, so a search resumes, and gives the
 same answer on any number of cores.
 """
@@ -24,8 +25,13 @@ MOST_LOSS = 0.99
 
 
 class Bracket(NamedTuple):
-    holds: float | None  # the greatest value below any failure; None if the least fails
-    fails: float | None  # the least value that failed
+    holds: float | None  # the last value before any failure; None if both ends fail
+    fails: float | None  # the first value that failed
+
+    @property
+    def least(self) -> bool:
+        """Whether `holds` is a least value, found from the upper end down."""
+        return self.holds is not None and self.fails is not None and self.fails < self.holds
 
 
 @dataclass(frozen=True)
@@ -71,10 +77,10 @@ class Search:
         if holds is None or fails is None or len(verdicts) >= MOST_PROBES:
             return None
         close = max(SHARE_OF_VALUE * abs(holds), SHARE_OF_RANGE * (self.last - self.first))
-        if fails - holds <= (self.precision or close) * (1 + 1e-9):
+        if (width := abs(fails - holds)) <= (self.precision or close) * (1 + 1e-9):
             return None
-        middle = self._round((holds + fails) / 2, (fails - holds) / 8)
-        return middle if holds < middle < fails else None
+        middle = self._round((holds + fails) / 2, width / 8)
+        return middle if min(holds, fails) < middle < max(holds, fails) else None
 
     def _round(self, value: float, slack: float) -> float:
         """To as few digits as the slack allows, so that the answer reads well."""
@@ -85,6 +91,9 @@ class Search:
 
 
 def bracket(verdicts: Mapping[float, bool]) -> Bracket:
+    if verdicts and not verdicts[min(verdicts)] and verdicts[max(verdicts)]:
+        last = max(value for value, held in verdicts.items() if not held)
+        return Bracket(min(value for value in verdicts if value > last), last)
     fails = min((value for value, held in verdicts.items() if not held), default=None)
     return Bracket(max((v for v in verdicts if fails is None or v < fails), default=None), fails)
 

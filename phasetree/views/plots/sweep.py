@@ -19,7 +19,7 @@ from phasetree.studies.sweep.axes import Axis, in_unit, number_value
 from phasetree.studies.sweep.outcome import crossings, gain_share
 from phasetree.studies.sweep.plan import SweepPlan
 from phasetree.studies.sweep.point import COLUMNS, Row, check_metric
-from phasetree.studies.sweep.search import Search
+from phasetree.studies.sweep.search import Bracket, Search
 from phasetree.views.plots.files import above_zero, literal
 from phasetree.views.plots.style import BLUE, RED
 
@@ -104,7 +104,8 @@ def draw_sweep(
         _draw_curve(axes, scales[0], rows, metric)
         for limit in limits:
             if search and limit["holds"] is not None and limit["fails"] is not None:
-                label = f"[expect] holds up to {in_unit(limit['holds'], search.unit)}"
+                way = "down" if Bracket(limit["holds"], limit["fails"]).least else "up"
+                label = f"[expect] holds {way} to {in_unit(limit['holds'], search.unit)}"
                 axes.axvline(limit["holds"], color=BLUE, linewidth=1, label=label)
     else:
         _draw_map(axes, scales, rows, metric)
@@ -227,7 +228,17 @@ def _limit_lines(x: _Scale, y: _Scale, rows: list[Row]) -> list[Floats]:
 
 
 def _draw_limits(axes: Axes, scales: list[_Scale], search: Search, limits: list[Row]) -> None:
-    label = f"largest {literal(search.key)} at which [expect] holds"
+    bounded = [Bracket(limit["holds"], limit["fails"]) for limit in limits]
+    ways = {found.least for found in bounded if None not in found}
+    which = "least" if ways == {True} else "limiting" if True in ways else "largest"
+    if which == "least":  # where every value held, the least of them is the lower end
+        limits = [
+            limit | {"holds": search.first} if limit["fails"] is None else limit for limit in limits
+        ]
+    end, mark, words = (
+        (search.first, "v", "most") if which == "least" else (search.last, "^", "least")
+    )
+    label = f"{which} {literal(search.key)} at which [expect] holds"
     formatter = ticker.FuncFormatter(lambda value, _: in_unit(value, search.unit))
     holds = _grid(scales, limits, _of("holds"))
     if len(scales) == 2:
@@ -237,9 +248,9 @@ def _draw_limits(axes: Axes, scales: list[_Scale], search: Search, limits: list[
         return
     x, joined = scales[0].places, scales[0].numeric
     (line,) = axes.plot(x, holds, "o-" if joined else "o", label="found")
-    if (beyond := holds == search.last).any():
-        axes.plot(x[beyond], holds[beyond], "^", color=line.get_color(), markersize=10,
-                  label="at least this")  # fmt: skip
+    if (beyond := holds == end).any():
+        axes.plot(x[beyond], holds[beyond], mark, color=line.get_color(), markersize=10,
+                  label=f"at {words} this")  # fmt: skip
     if (never := np.isnan(holds)).any():
         axes.plot(x[never], np.full(never.sum(), search.first), "x", color=RED, label="never holds")
     if not np.isnan(predicted := _grid(scales, limits, _of("predicted"))).all():

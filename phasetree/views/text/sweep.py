@@ -55,18 +55,25 @@ def _limit_words(sweep: SweepResult, line: Line, search: Search) -> str:
     def shown(value: float) -> str:
         return in_unit(value, search.unit)
 
-    holds, fails = bracket(line.verdicts)
+    holds, fails = found = bracket(line.verdicts)
     rows = sweep.rows_of(line)
     if holds is None:
         words = f"[expect] fails already at {search.key} = {shown(search.first)}"
     elif fails is None:
         words = f"[expect] holds at every {search.key} tried, up to {shown(holds)}"
     else:
-        words = f"[expect] holds up to {search.key} = {shown(holds)}, and fails at {shown(fails)}"
+        way = "down" if found.least else "up"
+        words = (
+            f"[expect] holds {way} to {search.key} = {shown(holds)}, and fails at {shown(fails)}"
+        )
     why = next((r["reason"] for r in rows if r[search.key] == fails and r["reason"]), None)
     words += f" ({why})." if why else "."
-    if fails is not None and (again := [v for v, ok in line.verdicts.items() if ok and v > fails]):
-        words += f" It holds again at {shown(min(again))}."
+    beyond = [v for v, ok in line.verdicts.items() if ok and fails is not None and v > fails]
+    if found.least:
+        beyond = [v for v, ok in line.verdicts.items() if ok and v not in beyond]
+    if beyond:
+        words += f" It holds again at {shown(max(beyond) if found.least else min(beyond))}."
+        words += " To find the least value that holds, end the range there." * (holds is None)
     if (predicted := predicted_limit(rows, search.key)) is not None:
         words += f" The predicted stability limit is about {shown(float(f'{predicted:.2g}'))}."
     return words
