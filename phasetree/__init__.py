@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from phasetree.api.design import Design, design
     from phasetree.api.laws import Law, Me, Peer, Setup
     from phasetree.api.result import Run, Summary
+    from phasetree.api.running import Running, start
     from phasetree.api.runs import export, load, report, run
     from phasetree.api.sweep import Sweep, sweep
     from phasetree.engines.injection import FaultStatus, faults, inject, lift
@@ -40,6 +41,7 @@ _HOMES = {
     "Me": "api.laws",
     "Peer": "api.laws",
     "Run": "api.result",
+    "Running": "api.running",
     "Scenario": "scenario.model",
     "Setup": "api.laws",
     "Summary": "api.result",
@@ -57,6 +59,7 @@ _HOMES = {
     "read_scenario": "recording.source",
     "report": "api.runs",
     "run": "api.runs",
+    "start": "api.running",
     "sweep": "api.sweep",
 }
 
@@ -75,6 +78,7 @@ __all__ = [
     "PhasetreeError",
     "Run",
     "RunError",
+    "Running",
     "Scenario",
     "Setup",
     "Summary",
@@ -93,6 +97,7 @@ __all__ = [
     "read_scenario",
     "report",
     "run",
+    "start",
     "sweep",
 ]
 

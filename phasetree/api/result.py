@@ -1,5 +1,6 @@
 """A recorded run, as Python users see it."""
 
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -11,6 +12,8 @@ from numpy.typing import NDArray
 from phasetree.analysis.measures import measure
 from phasetree.analysis.spread import Connectivity
 from phasetree.analysis.traffic import Traffic
+from phasetree.analysis.tree_history import TreeHistory
+from phasetree.api.trees import as_graph, model_ns
 from phasetree.recording.events import Event, read_events
 from phasetree.recording.reader import Recording
 from phasetree.scenario.model import Scenario
@@ -19,6 +22,7 @@ from phasetree.views.export import TableName
 from phasetree.views.text.summary import in_words
 
 if TYPE_CHECKING:
+    import networkx as nx
     import pandas as pd
     from matplotlib.axes import Axes
 
@@ -38,15 +42,18 @@ class Summary(dict[str, Any]):
 class Run:
     """The arrays are read from the folder when first used. Samples are rows, agents columns."""
 
+    _nodes: Sequence[Hashable] = ()  # of the networkx graph that the scenario was made from
+
     def __init__(self, path: Path, keepsake: object = None) -> None:
         self.path = path
         self.recording = Recording(path, keepsake)
         self._recorded = Recorded(self.recording)
 
     @classmethod
-    def of(cls, recorded: Recorded) -> "Run":
+    def of(cls, recorded: Recorded, nodes: Sequence[Hashable] = ()) -> "Run":
         """The run that a study made. Its summary is not worked out again."""
         run = cls.__new__(cls)
+        run._nodes = nodes
         run.path, run.recording, run._recorded = (
             recorded.recording.path,
             recorded.recording,
@@ -136,6 +143,16 @@ class Run:
             traffic.see(block)
         return traffic.links()
 
+    def tree(self, time: float | str | None = None) -> "nx.Graph[Any]":
+        """The running agents and the coupling edges in use at that model time, or at the end.
+
+        Agents are the nodes of the scenario's networkx graph, or else their names: integers, if
+        every name is one.
+        """
+        history, end_ns = self._history
+        time_ns = end_ns if time is None else model_ns(time, end_ns)
+        return as_graph(history.at(time_ns), self.recording.resolved, self._nodes)
+
     def to_dataframe(self, table: TableName = "samples") -> "pd.DataFrame":
         """A tidy table, with the columns that `phasetree export` writes."""
         from phasetree.views.export.tables import data_frame
@@ -168,6 +185,15 @@ class Run:
         from phasetree.views.report.writing import write_report
 
         return write_report([self.path], out)
+
+    @cached_property
+    def _history(self) -> tuple[TreeHistory, int]:
+        """With the time up to which the run was recorded."""
+        history, end_ns = TreeHistory(self.recording.resolved, self.recording.engine), 0
+        for block in self.recording.blocks():
+            history.add(block.events)
+            end_ns = max([end_ns, *block.time_ns[-1:].tolist(), *(e[0] for e in block.events[-1:])])
+        return history, end_ns
 
     @cached_property
     def _samples(self) -> dict[str, NDArray[Any]]:

@@ -30,7 +30,8 @@ def run(
     error: see `summary["expect"]`.
     """
     resolved = resolve_for(read_scenario(scenario, changes), engine)
-    return Run.of(run_once(resolved, engine, out, overwrite=overwrite, cluster=cluster))
+    recorded = run_once(resolved, engine, out, overwrite=overwrite, cluster=cluster)
+    return Run.of(recorded, resolved.scenario.graph_nodes())
 
 
 def load(path: str | PathLike[str]) -> Run:

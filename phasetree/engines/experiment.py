@@ -1,7 +1,7 @@
 """One run from start to finish, on any engine: checks, folder, log, and the recording."""
 
 import contextlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -79,7 +79,9 @@ class Experiment:
             claim.take()
             try:
                 folders.write_header(folder, self.resolved, self.engine, notes + self.warnings)
-                ending = self._logged(recorder, claim, notes + claim.notes, audience or Audience())
+                logged = self.logged(claim, notes + claim.notes, audience or Audience())
+                with logged as (listen, say_ended):
+                    say_ended(ending := recorder(self.resolved, folder, listen))
             except OSError as error:
                 claim.check()
                 if not (cause := ledger.ending_of(error)):
@@ -93,9 +95,11 @@ class Experiment:
             return live.prepared(self.resolved, self.cluster)
         return contextlib.nullcontext((self._engine.record, []))
 
-    def _logged(
-        self, recorder: live.Recorder, claim: Claim, notes: list[str], audience: Audience
-    ) -> Ending:
+    @contextlib.contextmanager
+    def logged(
+        self, claim: Claim, notes: list[str], audience: Audience
+    ) -> Iterator[tuple[Listener, Callable[[Ending], object]]]:
+        """Keep the run's log. Gives the engine's listener, and what to call at the end."""
         folder = claim.folder
 
         def describe(number: int) -> str:
@@ -122,9 +126,7 @@ class Experiment:
             for warning in self.warnings:
                 log.say(warning, "warning")
             log.say("starting", engine=self.engine, agents=len(names), out=str(folder))
-            ending = recorder(self.resolved, folder, listen)
-            log.say("ended", shown=False, outcome=ending.outcome, reason=ending.reason)
-        return ending
+            yield listen, lambda ending: log.say("ended", shown=False, **ending._asdict())
 
 
 def resolve_for(scenario: Scenario, engine: str) -> Resolved:

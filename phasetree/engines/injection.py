@@ -4,6 +4,7 @@ A fault is checked here, by the rules of a scenario file, and then handed to the
 launcher fixes its time and writes it to the recording, so that running the folder replays it.
 """
 
+from collections.abc import Mapping
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import Any, Literal, NamedTuple
 
 from pydantic import ValidationError
 
+from agents.faults import Fault
 from coordinator import control
 from coordinator.launcher import NOTICE_NS
 from coordinator.log import printable
@@ -18,6 +20,7 @@ from phasetree.errors import InputError, RunError
 from phasetree.recording.reader import Recording
 from phasetree.scenario.faults import INSTANT_KINDS, FaultSection, resolve_fault
 from phasetree.scenario.power_faults import refuse_new_islands
+from phasetree.scenario.resolved import Resolved
 from phasetree.scenario.section import input_error
 
 Folder = str | PathLike[str]
@@ -45,11 +48,7 @@ def inject(folder: Folder, /, kind: str, **keys: Any) -> FaultStatus:
     path = Path(folder)
     resolved = Recording(path).resolved
     network, grid = resolved.network, resolved.oscillators.grid
-    try:
-        section = FaultSection.model_validate({"kind": kind, **keys})
-    except ValidationError as error:
-        raise input_error(error) from None
-    fault = resolve_fault(section, 0, network, [], key=section.kind, grid=grid)
+    section, fault = checked_fault(resolved, kind, keys)
     if grid and fault.kind == "trip":
         now_ns = _ask(path, {"op": "status"})["now_ns"] or 0
         refuse_new_islands(
@@ -66,9 +65,7 @@ def inject(folder: Folder, /, kind: str, **keys: Any) -> FaultStatus:
 def lift(folder: Folder, number: int) -> FaultStatus:
     """End a fault that is in force, scheduled or injected. Lifting a kill restarts the agent."""
     listed = faults(folder)
-    if type(number) is not int or not 1 <= number <= len(listed):
-        known = f"its faults are 1 to {len(listed)}" if listed else "it has none"
-        raise InputError(f"the run has no fault {number!r}: {known}")
+    check_number(number, len(listed))
     fault = listed[number - 1]
     about = f"fault {number} ({printable(fault.what)}): "
     answer = _ask(Path(folder), {"op": "lift", "number": number - 1}, about)
@@ -85,16 +82,34 @@ def faults(folder: Folder) -> list[FaultStatus]:
         # A request takes effect after a moment's notice. What was just asked for counts already.
         now = (status["now_ns"] + _notice_ns(scenario.slowdown)) / 1e9
     return [
-        FaultStatus(number, f.kind, f.describe(), f.at, f.until, _state(f, now))
+        FaultStatus(number, f.kind, f.describe(), f.at, f.until, state_of(f, now))
         for number, f in enumerate(scenario.fault, 1)
     ]
+
+
+def checked_fault(
+    resolved: Resolved, kind: str, keys: Mapping[str, Any]
+) -> tuple[FaultSection, Fault]:
+    """The fault has no number yet, and its times count from now."""
+    try:
+        section = FaultSection.model_validate({"kind": kind, **keys})
+    except ValidationError as error:
+        raise input_error(error) from None
+    network, grid = resolved.network, resolved.oscillators.grid
+    return section, resolve_fault(section, 0, network, [], key=section.kind, grid=grid)
+
+
+def check_number(number: int, faults: int) -> None:
+    if type(number) is not int or not 1 <= number <= faults:
+        known = f"its faults are 1 to {faults}" if faults else "it has none"
+        raise InputError(f"the run has no fault {number!r}: {known}")
 
 
 def _notice_ns(slowdown: float) -> int:
     return int(NOTICE_NS / slowdown)
 
 
-def _state(fault: FaultSection, now: float) -> State:
+def state_of(fault: FaultSection, now: float) -> State:
     if now < fault.at:
         return "to come"
     ended = fault.kind in INSTANT_KINDS or (fault.until is not None and now >= fault.until)

@@ -5,23 +5,30 @@ does not matter, and a run is a function of its plan alone.
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from heapq import heapify, heappush
 from typing import Any
 
+from agents.faults import Fault
 from agents.message import Packet
 from agents.node import Node
 from agents.physical import PhysicalLayer
 from agents.report import Report
+from agents.timebase import NEVER_NS
 from coordinator.lifecycle import Lifecycle, Step
 from coordinator.plan import Plan
 from phasetree.engines.tiling import tiled_order
+from phasetree.scenario.plan import faults_by_agent
 
 
 class Simulation:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.now_ns = 0
+        self.hold_ns = NEVER_NS  # no tick is taken at this time or later
+        self.held = False
+        self._configs = list(plan.agents)  # with the faults that were added
         self.lifecycle = Lifecycle(len(plan.agents), plan.faults)
         self.nodes: dict[int, Node] = {}  # of the running agents, the paused ones too
         self._inboxes: list[list[Packet]] = [[] for _ in plan.agents]
@@ -58,7 +65,9 @@ class Simulation:
             order = tiled_order([[n.index for n in agent.neighbours] for agent in agents], leap)
         tick, end = 0, grid.first_from(self.plan.duration_ns)
         while tick < end:
-            self.now_ns = now_ns = grid.time_ns(tick)
+            if (now_ns := grid.time_ns(tick)) >= self.hold_ns:
+                yield from self._hold(now_ns)
+            self.now_ns = now_ns
             self._prepare(now_ns)
             if (
                 order
@@ -71,6 +80,16 @@ class Simulation:
                 self._round(now_ns)
                 tick += 1
             yield self.now_ns
+
+    def add_fault(self, fault: Fault) -> None:
+        """One that lies after the last tick. To lift one, add it again with an earlier end."""
+        self.lifecycle.add(fault)
+        for index, own in faults_by_agent([fault], len(self._configs)).items():
+            config = self._configs[index]
+            others = [known for known in config.faults if known.number != fault.number]
+            self._configs[index] = replace(config, faults=(*others, *own))
+            for part in own if index in self.nodes else ():
+                self.nodes[index].add_fault(part)
 
     def finish(self, end_ns: int) -> None:
         self._prepare(end_ns - 1)
@@ -87,13 +106,20 @@ class Simulation:
         steps, self._steps, self._last_reports = self._steps, [], []
         return reports, steps
 
+    def _hold(self, coming_ns: int) -> Iterator[int]:
+        while coming_ns >= self.hold_ns:
+            self.held = True
+            yield self.now_ns
+        self.held = False
+
     def _staggered_ticks(self) -> Iterator[int]:
         """Each time given is a common instant, which every oscillator has reached."""
         agents, end_ns = self.plan.agents, self.plan.duration_ns
         grid = agents[0].settings.ticks
         lags = sorted((agent.lag_ns, agent.index) for agent in agents)
         for tick in range(grid.first_from(end_ns)):
-            self.now_ns = start_ns = grid.time_ns(tick)
+            yield from self._hold(start_ns := grid.time_ns(tick))
+            self.now_ns = start_ns
             self._prepare(start_ns)
             for node in self.nodes.values():
                 node.catch_up(start_ns)
@@ -101,7 +127,9 @@ class Simulation:
             yield start_ns
             for lag_ns, index in lags:
                 if (now_ns := start_ns + lag_ns) < end_ns:
-                    self._take_steps(now_ns)
+                    if now_ns >= self.hold_ns:
+                        yield from self._hold(now_ns)
+                    self.take_steps(now_ns)
                     if index in self.nodes and index not in self.lifecycle.paused:
                         self.now_ns = now_ns
                         self.nodes[index].tick(now_ns)
@@ -124,11 +152,12 @@ class Simulation:
         self.now_ns = times_ns[-1]
 
     def _prepare(self, now_ns: int) -> None:
-        self._take_steps(now_ns)
+        self.take_steps(now_ns)
         if self._layer is not None:
             self._layer.freeze()
 
-    def _take_steps(self, now_ns: int) -> None:
+    def take_steps(self, now_ns: int) -> None:
+        """Kill, start, pause and resume the agents, as the faults up to then demand."""
         if self.lifecycle.next_ns <= now_ns:
             for step in self.lifecycle.due(now_ns):
                 self._steps.append(step)
@@ -140,7 +169,7 @@ class Simulation:
 
     def _start(self, index: int, incarnation: int, start_ns: int) -> None:
         self._inboxes[index].clear()
-        config, inbox = self.plan.agents[index], self._inboxes[index]
+        config, inbox = self._configs[index], self._inboxes[index]
         self.nodes[index] = Node(config, incarnation, start_ns, self, self._layer, inbox)
 
     def _kill(self, index: int, time_ns: int) -> None:

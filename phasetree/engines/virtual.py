@@ -42,10 +42,8 @@ def record(resolved: Resolved, folder: Path, listener: Listener) -> Ending:
 
         def report(simulation: Simulation) -> None:
             nonlocal reached_ns
-            reports, steps = simulation.take_frames()
-            journal.write(*reports)
+            write_frames(simulation, journal, book, listener)
             reached_ns = simulation.now_ns
-            listener([*reports, *([book.events(steps)] if steps else [])], reached_ns)
 
         try:
             with _rare_collections():
@@ -64,9 +62,21 @@ def record(resolved: Resolved, folder: Path, listener: Listener) -> Ending:
     return ending
 
 
+def write_frames(
+    simulation: Simulation, journal: JournalWriter, book: ledger.Ledger, listener: Listener
+) -> None:
+    reports, steps = simulation.take_frames()
+    journal.write(*reports)
+    listener([*reports, *([book.events(steps)] if steps else [])], simulation.now_ns)
+
+
+def report_every_ns(resolved: Resolved) -> int:
+    return min(resolved.samples.time_ns(SAMPLES_PER_REPORT), LONGEST_REPORT_NS)
+
+
 def _simulate(resolved: Resolved, report: Callable[[Simulation], None]) -> Ending:
     simulation = Simulation(make_plan(resolved))
-    every_ns = min(resolved.samples.time_ns(SAMPLES_PER_REPORT), LONGEST_REPORT_NS)
+    every_ns = report_every_ns(resolved)
     # A large network reports less often by the clock, since a report costs about three ticks.
     fewest_ns = FEWEST_TICKS_PER_REPORT * resolved.ticks.period_ns
     reported_ns, reported_s = 0, time.monotonic()

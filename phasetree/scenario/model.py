@@ -1,7 +1,7 @@
 """A scenario, checked key by key. What depends on the network is checked when it is resolved."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -15,6 +15,7 @@ from phasetree.scenario.coupling import CouplingSection
 from phasetree.scenario.deployment import ExternalSection, HostSection, MqttSection, ZmqSection
 from phasetree.scenario.expect import ExpectSection
 from phasetree.scenario.faults import FaultSection
+from phasetree.scenario.graph import Graph
 from phasetree.scenario.grid import GridSection
 from phasetree.scenario.ideal import IdealSection
 from phasetree.scenario.law import keys_outdated
@@ -32,6 +33,7 @@ _NETWORK_SOURCES = {
     "file": ("nearest", "shape", "edges", "degree", "agents", "names", "labels", "coordinates"),
     "nearest": ("shape", "edges", "file", "degree", "names", "labels", "coordinates", *FILE_KEYS),
 }
+_GRAPH_KEYS = (*SOURCES, "graph", "names")
 
 
 class Scenario(Section):
@@ -108,8 +110,11 @@ class Scenario(Section):
         return self
 
     _doubts: Doubts = PrivateAttr(default_factory=Doubts)
+    _graph: Graph = PrivateAttr(default_factory=Graph)
 
     def __init__(self, /, **keys: Any) -> None:
+        graph, notes = Graph.of(keys.get("network")), list[str]()
+        keys = graph.filled_in(keys, notes)
         try:
             super().__init__(**keys)
         except ValidationError as error:
@@ -117,6 +122,16 @@ class Scenario(Section):
         except RecursionError:
             raise InputError("the scenario's lists are nested too deeply") from None
         self._doubts = doubts_in(keys, self.duration)
+        self._doubts.by_key.update({f"network.{n}": note for n, note in enumerate(notes)})
+        self._graph = graph
+
+    def graph_nodes(self) -> tuple[Hashable, ...]:
+        """Those of the networkx graph that gave the network, if one did."""
+        return self._graph.nodes
+
+    def by_name(self, table: Mapping[str, Any]) -> dict[str, Any]:
+        """A fault's keys, with names in place of that graph's own nodes."""
+        return self._graph.named(table)
 
     def unit_warnings(self) -> list[str]:
         """A sentence for each bare number that is implausible in its unit, for the first ten."""
@@ -124,7 +139,11 @@ class Scenario(Section):
 
     def changed(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with other values, such as `{"coupling.kappa": 20, "fault.1.at": 3}`."""
-        other = Scenario(**with_changes(self.model_dump(exclude_unset=True), changes))
+        keys = with_changes(self.model_dump(exclude_unset=True), changes)
+        same_network = not changes.keys() & {"network", *(f"network.{key}" for key in _GRAPH_KEYS)}
+        other = Scenario(**self._graph.filled_in(keys, []) if same_network else keys)
+        if same_network:
+            other._graph = self._graph
         other._doubts = other._doubts.after(self._doubts, changes)
         return other
 
@@ -157,6 +176,7 @@ def with_changes(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[st
         for part in path:
             place = _place(table, part, dotted)
             inner = table.get(place) if isinstance(table, dict) else table[place]
+            inner = {"graph": inner} if hasattr(inner, "adj") else inner
             inner = list(inner) if isinstance(inner, tuple) else copy.copy(inner)
             table[place] = inner if isinstance(inner, dict | list) else {}
             table = table[place]

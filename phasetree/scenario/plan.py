@@ -2,6 +2,7 @@
 
 import random
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 
 from agents.config import AgentConfig, Neighbour, Pace, Place, Settings
@@ -28,7 +29,7 @@ def make_plan(resolved: Resolved) -> Plan:
         parts = places(network.tree, start.parent if start else network.parent)
         for (far_end, owner), q in zip(network.tree, coupling.q, strict=True):
             first_q[owner][far_end] = q
-    neighbours, faults = _neighbours(resolved), _faults_by_agent(resolved)
+    neighbours, faults = _neighbours(resolved), faults_by_agent(resolved.faults, len(network))
     agents = [
         AgentConfig(
             index=index,
@@ -91,9 +92,9 @@ def _neighbours(resolved: Resolved) -> list[list[Neighbour]]:
     return neighbours
 
 
-def _faults_by_agent(resolved: Resolved) -> dict[int, list[Fault]]:
+def faults_by_agent(every: Sequence[Fault], agents: int) -> dict[int, list[Fault]]:
     faults: dict[int, list[Fault]] = defaultdict(list)
-    for fault in resolved.faults:
+    for fault in every:
         outgoing: dict[int, list[Edge]] = defaultdict(list)
         for sender, receiver in fault.directions:
             outgoing[sender].append((sender, receiver))
@@ -102,6 +103,6 @@ def _faults_by_agent(resolved: Resolved) -> dict[int, list[Fault]]:
         if fault.agent != NOBODY:
             faults[fault.agent].append(fault)
         elif fault.kind == "switch" or fault.kind in POWER_KINDS:
-            for index in range(len(resolved.network)):
+            for index in range(agents):
                 faults[index].append(fault)
     return faults

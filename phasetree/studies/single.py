@@ -9,6 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from coordinator.follow import Ending
 from coordinator.ledger import STOPPED
 from phasetree.analysis.summary import summarize
 from phasetree.engines.experiment import Experiment, failure, reopened, shortfall
@@ -17,7 +18,7 @@ from phasetree.recording.reader import Recording
 from phasetree.scenario.resolved import Resolved
 
 
-class _TemporaryFolder:
+class TemporaryFolder:
     def __init__(self) -> None:
         self.path = Path(tempfile.mkdtemp(prefix="phasetree-run-"))
         self.removal = weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
@@ -48,18 +49,24 @@ def run_once(
     experiment = Experiment(
         resolved, engine, Path(tempfile.gettempdir() if out is None else out), cluster
     )
-    temporary = _TemporaryFolder() if out is None else None
+    temporary = TemporaryFolder() if out is None else None
     folder = temporary.path if temporary else Path(out or ".")
     with Claim(folder, overwrite) as claim:
-        ending = experiment.record_in(claim)
-        error = failure(ending, folder if keep_broken else None)
-        if error is None:
-            recorded = Recorded(reopened(claim, temporary))
-            if temporary is None:
-                with claim.reading():
-                    claim.keep_summary(recorded.summary)
-            if ending.outcome == STOPPED or (error := shortfall(recorded.recording)) is None:
-                return recorded
+        return concluded(experiment.record_in(claim), claim, temporary, keep_broken)
+
+
+def concluded(
+    ending: Ending, claim: Claim, temporary: TemporaryFolder | None, keep_broken: bool = True
+) -> Recorded:
+    """The recording of a run that ended so. If it broke, this raises the error."""
+    error = failure(ending, claim.folder if keep_broken else None)
+    if error is None:
+        recorded = Recorded(reopened(claim, temporary))
+        if temporary is None:
+            with claim.reading():
+                claim.keep_summary(recorded.summary)
+        if ending.outcome == STOPPED or (error := shortfall(recorded.recording)) is None:
+            return recorded
     if keep_broken and temporary and isinstance(error, RuntimeError):
         temporary.removal.detach()  # the message points there
     raise error

@@ -1,0 +1,152 @@
+"""A virtual run that moves only when it is told to, and takes faults on the way."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import replace
+from typing import Any
+
+from agents.expression import ExpressionError
+from agents.law_error import LawError
+from agents.runtime.journal import FOLDER, SUFFIX, JournalWriter
+from agents.timebase import NEVER_NS
+from coordinator import ledger
+from coordinator.follow import Ending, Listener
+from phasetree.engines import injection, virtual
+from phasetree.engines.experiment import Audience, Experiment
+from phasetree.engines.in_process import ending_of, held_interrupt
+from phasetree.engines.injection import FaultStatus
+from phasetree.engines.simulation import Simulation
+from phasetree.errors import InputError
+from phasetree.recording.claim import Claim
+from phasetree.recording.folder import write_header
+from phasetree.scenario.faults import INSTANT_KINDS
+from phasetree.scenario.plan import make_plan
+from phasetree.scenario.power_faults import refuse_new_islands
+
+
+class SteppedRun:
+    """At `now_ns` every earlier tick has been taken, so a fault then acts as if scheduled."""
+
+    def __init__(self, experiment: Experiment, claim: Claim, listener: Listener) -> None:
+        self._experiment, self._claim, self._listener = experiment, claim, listener
+        self._resolved = experiment.resolved
+        self._faults = list(self._resolved.faults)
+        self._sections = list(self._resolved.scenario.fault)
+        self._stack = ExitStack()
+        self._reported_ns = self.now_ns = 0
+        self._ready = False
+        self.ending: Ending | None = None
+
+    def begin(self) -> None:
+        folder = self._claim.folder
+        experiment, audience = self._experiment, Audience([self._listener])
+        self._claim.take()
+        write_header(folder, self._resolved, "virtual", experiment.notes + experiment.warnings)
+        logged = experiment.logged(self._claim, experiment.notes + self._claim.notes, audience)
+        self._listen, self._say_ended = self._stack.enter_context(logged)
+        journal = JournalWriter(folder / FOLDER / f"agents{SUFFIX}")
+        self._journal = self._stack.enter_context(closing(journal))
+        self._book = ledger.Ledger(folder)
+        with self._ended_by_errors():
+            self._simulation = Simulation(make_plan(self._resolved))
+            self._ticks, self._ready = self._simulation.ticks(), True
+
+    def run_until(self, time_ns: int) -> None:
+        if time_ns < self.now_ns:
+            raise InputError(f"the run is already at t = {self.now_ns / 1e9:g} s")
+        if self.ending is not None:
+            return
+        simulation, every_ns = self._simulation, virtual.report_every_ns(self._resolved)
+        simulation.hold_ns = time_ns
+        with self._ended_by_errors(), held_interrupt() as interrupted:
+            for now_ns in self._ticks:
+                if simulation.held:
+                    break
+                self.now_ns = max(self.now_ns, now_ns)
+                if interrupted:
+                    break
+                if now_ns - self._reported_ns >= every_ns:
+                    self._report()
+        if interrupted:
+            self.stop()
+            raise KeyboardInterrupt
+        if self.ending is None:
+            self.now_ns = time_ns
+            if time_ns == self._resolved.duration_ns:
+                self.stop()
+
+    def hear_all(self) -> int:
+        """Give the listener all that has happened. Returns the time up to which that is."""
+        if self.ending is None:
+            with self._ended_by_errors():
+                self._simulation.take_steps(self.now_ns)
+                self._report()
+        return self.now_ns
+
+    def inject(self, kind: str, keys: Mapping[str, Any]) -> FaultStatus:
+        resolved, now_ns = self._resolved, self.now_ns
+        section, fault = injection.checked_fault(resolved, kind, keys)
+        if kind == "join" and fault.agent not in self._simulation.lifecycle.waiting:
+            raise InputError(f"agent {section.agent} is not waiting to join")
+        if kind == "trip" and (grid := resolved.oscillators.grid):
+            refuse_new_islands(grid, resolved.network, self._faults, fault, now_ns)
+        until_ns = min(now_ns + fault.until_ns, NEVER_NS)
+        number, at_ns = len(self._faults), now_ns + fault.at_ns
+        self._faults.append(replace(fault, number=number, at_ns=at_ns, until_ns=until_ns))
+        self._sections.append(section)
+        return self._apply(number, section.model_dump(exclude_none=True))
+
+    def lift(self, number: int) -> FaultStatus:
+        injection.check_number(number, len(self._faults))
+        fault = self._faults[number - 1]
+        if fault.kind in INSTANT_KINDS:
+            raise InputError(f"a {fault.kind} fault happens once, and cannot be lifted")
+        if not fault.at_ns < self.now_ns < fault.until_ns:
+            early = ": it starts at this instant" * (fault.at_ns == self.now_ns)
+            raise InputError(f"fault {number} is not in force{early}")
+        self._faults[number - 1] = replace(fault, until_ns=self.now_ns)
+        return self._apply(number - 1, {})
+
+    def stop(self) -> None:
+        with self._stack:
+            if self.ending is None and self._ready:
+                whole = self.now_ns == self._resolved.duration_ns
+                with self._ended_by_errors():
+                    if not whole:
+                        self._simulation.take_steps(self.now_ns)
+                    self._simulation.finish(self.now_ns)
+                    self._report()
+                    self._end(Ending(ledger.FINISHED if whole else ledger.STOPPED, ""))
+
+    def _apply(self, index: int, table: dict[str, Any]) -> FaultStatus:
+        fault, section = self._faults[index], self._sections[index]
+        at, until = fault.at_ns / 1e9, None if fault.until_ns == NEVER_NS else fault.until_ns / 1e9
+        times = {"at": at} if until is None else {"at": at, "until": until}
+        self._book.fault(self.now_ns, fault.number, table | times)
+        self._simulation.add_fault(fault)
+        state = injection.state_of(section.model_copy(update=times), self.now_ns / 1e9)
+        return FaultStatus(index + 1, fault.kind, section.describe(), at, until, state)
+
+    def _report(self) -> None:
+        virtual.write_frames(self._simulation, self._journal, self._book, self._listen)
+        self._reported_ns = self._simulation.now_ns
+
+    def _end(self, ending: Ending) -> None:
+        self.ending = Ending(*self._book.end(self._reported_ns, *ending))
+        self._say_ended(self.ending)
+
+    @contextmanager
+    def _ended_by_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except (ExpressionError, LawError) as error:
+            if self._ready:  # the samples that lead up to it are the ones that its author needs
+                with suppress(OSError):
+                    self._report()
+            outcome = ledger.CRASHED if isinstance(error, LawError) else ledger.BAD_INPUT
+            self._end(Ending(outcome, str(error)))
+        except Exception as error:
+            self._end(ending_of(error))
+        except BaseException:  # in the middle of a tick, so the run cannot go on
+            self._end(Ending(ledger.STOPPED, ""))
+            raise
