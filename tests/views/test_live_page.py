@@ -106,6 +106,10 @@ def use_every_other_control_by_keyboard(page, expect):
     expect(page.locator("#faults li")).to_have_count(2)
     expect(page.locator("#network .link.degraded")).to_have_count(4)
 
+    page.locator("#how").press("ArrowDown")
+    page.locator("#lie").press("Enter")
+    expect(page.locator("#faults")).to_contain_text("lie a (frozen)")
+
 
 def test_a_user_breaks_the_network_and_sees_it_mend(tmp_path):
     with chromium() as browser, watched(tmp_path, RING) as (process, url):
@@ -143,6 +147,7 @@ def test_a_user_breaks_the_network_and_sees_it_mend(tmp_path):
         ("degrade", None, 0.01, None, True),
         ("degrade", None, 0.02, None, False),
         ("degrade", ("a", "b"), None, 0.02, False),
+        ("lie", "a", None, None, False),
     ]
 
 
