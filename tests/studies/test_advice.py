@@ -57,7 +57,10 @@ def followed(scenario, answer):
             },
             [],
         ),
-        ({"send_rate": 0.5, "coupling": {"compensate": True}}, ["send_rate"]),
+        (
+            {"send_rate": 1, "oscillators": {"omega": "45Hz"}, "coupling": {"compensate": True}},
+            ["send_rate"],
+        ),
         ({"coupling": {"kappa": 0}}, ["coupling.kappa"]),
         ({"oscillators": {"omega": "45Hz"}, "coupling": {"kappa": 10}}, ["coupling.compensate"]),
         ({"oscillators": {"omega": 9}, "coupling": {"law": "hybrid"}}, ["coupling.law"]),
