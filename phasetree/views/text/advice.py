@@ -69,7 +69,7 @@ def advice(design: DesignResult) -> str:
 
 def _found(design: DesignResult, changes: Changes, best: dict[str, Any], target: str) -> str:
     seen = f"In rehearsal the spread was within that from {figure(best['sync_time'], ' s')} on"
-    seen += f", and ended within {figure(best['spread'], ' rad')}."
+    seen += f", and at most {figure(best['spread'], ' rad')} once it was due."
     if design.target == "grid":
         seen = "It did so in rehearsal."
     if best["seeds"] > 1:
