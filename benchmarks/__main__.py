@@ -19,6 +19,7 @@ def apart(name: str) -> None:
 
 BENCHMARKS = {
     "cpu": live.cpu,
+    "messages": live.messages,
     "pace": live.pace,
     "memory": live.memory,
     "thousand": live.thousand,

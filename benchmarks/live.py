@@ -1,5 +1,6 @@
 """The live engine beside a bare pyzmq loop and mango-agents."""
 
+import math
 import time
 
 import phasetree
@@ -27,6 +28,31 @@ def cpu() -> None:
             ratio_row(f"CPU per agent-tick, {case}, against {name}", *ticks, " µs", f"≤ {target}×")
         what = f"CPU per agent-tick under a user's law, {case}, against the bare loop"
         ratio_row(what, [m.tick_us for m in pi], [m.tick_us for m in bare], " µs", "≤ 1.5×")
+
+
+def messages() -> None:
+    """Each run's CPU is taken beside that of one with a message at every tick."""
+    keys = {
+        "oscillators": {"omega": {"uniform": [100 * math.pi - 1, 100 * math.pi + 1]}},
+        "coupling": {"law": "compensated"},
+        "links": {"delay": "20ms", "jitter": "2ms", "loss": "5%"},
+    }
+    ways = {
+        "at every tick": {},
+        "ten messages a second": {"send_rate": 10},
+        "sending on events": {"send_threshold": 0.002},
+    }
+    rounds = [
+        [measure("phasetree", 10, 200, 8, **keys, **way) for way in ways.values()]
+        for _ in range(REPEATS)
+    ]
+    always, *fewer = zip(*rounds, strict=True)
+    for name, runs in zip(list(ways)[1:], fewer, strict=True):
+        case = f"with {name}, 10 compensated agents at 200 Hz, against a message at every tick"
+        ticks = [m.tick_us for m in runs], [m.tick_us for m in always]
+        ratio_row(f"CPU per agent-tick {case}", *ticks, " µs", "< 1×")
+        sent = ([m.summary["messages"]["sent"] / 1e3 for m in each] for each in (runs, always))
+        ratio_row(f"Messages in 8 s {case}", *sent, "k", "")
 
 
 def memory() -> None:

@@ -15,6 +15,7 @@ import math
 from agents.law import Law, Setup
 from agents.laws.rounds import out_of_range
 from agents.me import Me
+from agents.peer import Peer
 
 
 class Pulse(Law):
@@ -54,6 +55,10 @@ class Pulse(Law):
         if turn > self.fired:
             me.send((me.time - phi / hertz,))
         self.fired = int(turn)
+        return 0.0
+
+    def deviation(self, me: Me, neighbour: Peer) -> float:
+        """A neighbour uses only the pulses, and each goes at once."""
         return 0.0
 
     def _cycles(self, me: Me) -> float:

@@ -33,6 +33,12 @@ class Ages:
         """In seconds: as measured, unless a fault changed the link on the way."""
         if self._engine == "ideal":
             return 0.0
+        links = self._resolved.links
+        loss = min(links.mean_loss(sender, receiver), 0.999) if links.sending.paced else 0.0
+        added = links.sending.added_age_ticks(sender, receiver, loss) / self._resolved.scenario.rate
+        return self._at_every_tick(sender, receiver) + added
+
+    def _at_every_tick(self, sender: int, receiver: int) -> float:
         links, rate = self._resolved.links, self._resolved.scenario.rate
         link = self._changed.get((sender, receiver)) or links.impairment(sender, receiver)
         if id(link) not in self._predicted:
@@ -41,7 +47,8 @@ class Ages:
         counts = self._traffic.directions.get((sender, receiver))
         if not counts or not counts.latencies_ns or (sender, receiver) in self._traffic.degraded:
             return self._predicted[id(link)]
-        if self._engine == "virtual" and not (link.rate_bps or link.reorder):
+        staggered = self._resolved.scenario.stagger_ticks
+        if self._engine == "virtual" and not (link.rate_bps or link.reorder or staggered):
             return self._predicted[id(link)]  # which knows that the newest message wins
         seen = counts.latencies_ns
         mean = sum(value * count for value, count in seen.items()) / seen.total() / 1e9

@@ -110,7 +110,7 @@ class Traffic:
             "machine": self._engine == "live",
         }
         causes = [cause for cause, can in possible.items() if can]
-        if link.trace_delays_ns:
+        if link.trace_delays_ns or self._resolved.scenario.stagger_ticks:
             wait_ns = tick_ns / 2
         else:  # over an even choice of the delays
             delays_ns = [asked_ns + link.jitter_ns * (k - 7.5) / 8 for k in range(16)]

@@ -14,7 +14,7 @@ _VARY = (
     "A list (5,10,20) or a range (0..50ms:step=10ms, 1..9:count=5, 1..100:log=5). "
     "Give it once for each key."
 )
-_SEARCH = "Find the largest value at which [expect] holds: delay, loss, or any key and a range."
+_SEARCH = "Find the largest or least value at which [expect] holds: delay, loss, or KEY=A..B."
 _OUT = "A folder, or the name of a .csv or .parquet file. By default under runs/."
 
 

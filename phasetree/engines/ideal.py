@@ -62,6 +62,9 @@ def notes(resolved: Resolved) -> list[str]:
     given = {
         "[links]": bool(scenario.links.model_dump(exclude_defaults=True) or scenario.link),
         "faults" + " other than load and trip" * bool(kinds & POWER_KINDS): kinds - POWER_KINDS,
+        "`send_rate`": scenario.send_rate is not None,
+        "`send_threshold`": scenario.send_threshold is not None,
+        "`stagger_ticks`": scenario.stagger_ticks,
         "sensors": scenario.oscillators.sensor is not None,
         "`compensate`": resolved.coupling.compensate,
     }

@@ -39,7 +39,7 @@ class Graph:
     @classmethod
     def of(cls, network: Any) -> "Graph":
         """`network` is the value of that key, which may be no graph."""
-        graph = network.get("graph") if isinstance(network, Mapping) else network
+        graph: Any = network.get("graph") if isinstance(network, Mapping) else network
         if not hasattr(graph, "adj"):
             return cls()
         index = {node: position for position, node in enumerate(graph)}

@@ -26,14 +26,17 @@ def gain_warning(resolved: Resolved) -> str | None:
             f"At κ = {kappa:g}, with this delay and tick rate, the generators are unstable: {what} "
             f"grows at {mode.growth:.2g} a second. `phasetree design` looks for a remedy."
         )
-    if found := _past_the_margin(Prediction(plain), kappa, "with this delay and tick rate"):
+    paced = resolved.links.sending.paced
+    rough = paced or bool(resolved.scenario.stagger_ticks)  # theory takes these as a mean delay
+    when = f"with this delay and {'send' if paced else 'tick'} rate"
+    if found := _past_the_margin(Prediction(plain), kappa, when, rough):
         return found
     if any(fault.kind == "degrade" for fault in resolved.faults):
-        return _past_the_margin(prediction, kappa, "once its links are degraded")
+        return _past_the_margin(prediction, kappa, "once its links are degraded", rough)
     return None
 
 
-def _past_the_margin(prediction: Prediction, kappa: float, when: str) -> str | None:
+def _past_the_margin(prediction: Prediction, kappa: float, when: str, rough: bool) -> str | None:
     p, slope = prediction.problem, prediction.shape.slope
     gain = kappa * slope
     if gain <= stability.safe_gain(p.agents, p.edges, p.trips(p.edges), p.rate, elected=False):
@@ -47,7 +50,8 @@ def _past_the_margin(prediction: Prediction, kappa: float, when: str) -> str | N
         )
     if gain <= prediction.limit:
         return None
+    about, probably = "about " * rough, "probably " * rough
     return (
-        f"κ = {kappa:g} is past the delay margin: {when} the network is "
-        f"unstable above κ = {rounded_down(prediction.limit / slope):g}. {_LOWER}"
+        f"κ = {kappa:g} is {probably}past the delay margin: {when} the network is "
+        f"unstable above {about}κ = {rounded_down(prediction.limit / slope):g}. {_LOWER}"
     )

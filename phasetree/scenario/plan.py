@@ -46,14 +46,15 @@ def make_plan(resolved: Resolved) -> Plan:
             reference=index == coupling.reference,
             offset=coupling.offsets[index],
             name=network.names[index],
-            lag_ns=_lag_ns(resolved, index),
+            lag_ns=lag_ns(resolved, index),
         )
         for index in range(len(network))
     ]
     return Plan(agents, network.names, resolved.faults, oscillators.physical, scenario.slowdown)
 
 
-def _lag_ns(resolved: Resolved, index: int) -> int:
+def lag_ns(resolved: Resolved, index: int) -> int:
+    """Of an agent's ticks, behind the common instants."""
     if not resolved.scenario.stagger_ticks:
         return 0
     draws = random.Random(f"{resolved.scenario.seed}/lag/{index}")

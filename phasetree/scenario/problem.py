@@ -103,17 +103,19 @@ class _Ages(dict[Edge, float]):
 
     def __missing__(self, direction: Edge) -> float:
         link, numbers = self._links.impairment(*direction), self._degraded.get(direction, [])
-        key = (id(link), *numbers)
+        key = (id(link), self._links.sending.period_ns(*direction), *numbers)
         if key not in self._known:
             states = [link]
             for number in numbers:
                 before = link if self._worst else states.pop()
                 states.append(replace(before, **self._faults[number].change))
-            self._known[key] = max(map(self._age, states))
+            self._known[key] = max(self._age(state, direction) for state in states)
         return self._known[key]
 
-    def _age(self, link: Impairment) -> float:
+    def _age(self, link: Impairment, direction: Edge) -> float:
         delay_ns, loss = link.mean_delay_ns, min(link.mean_loss, _MOST_LOSS)
+        sending = self._links.sending
+        period_ns = sending.period_ns(*direction)
         # As a uniform jitter of the same variance.
         jitter_ns = link.jitter_ns * (1.0 if link.distribution == "uniform" else math.sqrt(3.0))
         if self._worst:
@@ -121,8 +123,11 @@ class _Ages(dict[Edge, float]):
             jitter_ns = 0.0
         if link.rate_bps:
             spacing_ns = PACKET_BITS * SECOND_NS / link.rate_bps
-            delay_ns += spacing_ns * (link.limit if spacing_ns * self._rate > SECOND_NS else 1)
-        return age_ticks(delay_ns / SECOND_NS, self._rate, jitter_ns / SECOND_NS, loss)
+            delay_ns += spacing_ns * (link.limit if spacing_ns > period_ns else 1)
+        added = sending.added_age_ticks(*direction, loss)
+        if self._worst:  # just before the next message
+            added += (period_ns / sending.tick_ns - 1) / 2
+        return age_ticks(delay_ns / SECOND_NS, self._rate, jitter_ns / SECOND_NS, loss) + added
 
 
 def _omega_in_sync(resolved: Resolved) -> Floats:

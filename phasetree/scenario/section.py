@@ -32,6 +32,8 @@ _MEANT = [
     ("latency", "delay", "Give it as `delay`, one way."),
     ("rtt", "delay", "Give half of it as `delay`."),
     ("bandwidth", "delay", "Give it as `rate`."),
+    ("send_rate", "jitter", "It belongs at the top, before any [section], or in a [[link]] table."),
+    ("message_rate", "send_rate", "Give it as `send_rate`."),
     ("gain", "kappa", "Give it as `kappa`."),
     ("frequency", "omega", "Give it as `omega`."),
 ]  # fmt: skip

@@ -39,6 +39,10 @@ class Sending:
         slots = self.pace(sender, receiver).slots if self.paced else None
         return slots.period_ns if slots else self.tick_ns
 
+    def added_age_ticks(self, sender: int, receiver: int, loss: float) -> float:
+        """How much older the newest message is on average than with one at every tick."""
+        return (self.period_ns(sender, receiver) / self.tick_ns - 1) * (0.5 + loss / (1 - loss))
+
     def gap_ns(self, sender: int, receiver: int) -> int:
         """The time between packets on a link in use while there is nothing new, in whole ticks."""
         if not self.paced:

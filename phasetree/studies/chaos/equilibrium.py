@@ -15,6 +15,7 @@ from agents.laws.mesh import link_gain
 from agents.sigma import build_sigma
 from phasetree.analysis.spread import Floats
 from phasetree.scenario.forest import Forest
+from phasetree.scenario.plan import lag_ns
 from phasetree.scenario.resolved import Resolved
 from phasetree.scenario.shapes import Edge
 from phasetree.studies.chaos.timescales import Timescales
@@ -31,12 +32,19 @@ MOST_TICKS = 2_000_000
 
 
 def _age_ticks(resolved: Resolved, sender: int, receiver: int) -> float:
-    links = resolved.links
-    return stability.age_ticks(
-        links.mean_delay_ns(sender, receiver) / 1e9,
-        resolved.scenario.rate,
-        links.impairment(sender, receiver).jitter_ns / 1e9,
-        links.mean_loss(sender, receiver),
+    links, shift_ns = resolved.links, 0
+    if resolved.scenario.stagger_ticks:  # count from a tick of the receiver before the sender's
+        shift_ns = lag_ns(resolved, sender) - lag_ns(resolved, receiver) + links.tick_ns
+    added = links.sending.added_age_ticks(sender, receiver, links.mean_loss(sender, receiver))
+    return (
+        added
+        - shift_ns / links.tick_ns
+        + stability.age_ticks(
+            (links.mean_delay_ns(sender, receiver) + shift_ns) / 1e9,
+            resolved.scenario.rate,
+            links.impairment(sender, receiver).jitter_ns / 1e9,
+            links.mean_loss(sender, receiver),
+        )
     )
 
 
@@ -99,11 +107,16 @@ class Rest:
     def likely_cause(self) -> str:
         """Of phases that do not come to rest, if the scenario shows one."""
         resolved, coupling = self._resolved, self._resolved.coupling
+        tolerance = resolved.scenario.tolerance
+        if (threshold := resolved.scenario.send_threshold or 0.0) * self._agents > tolerance:
+            return f"each edge may be off by `send_threshold`, {threshold:g} rad, so lower that"
         if not coupling.has_theory:
             return "if the law is only slow, or locks apart, raise --patience or `tolerance`"
         limit = self._gain_limit()
         if limit is not None and coupling.kappa > limit:
             return f"κ = {coupling.kappa:g} is above the stable limit of those edges, {limit:.3g}"
+        if resolved.links.sending.paced and not coupling.compensate:
+            return "the law acts on old phases between messages, so its rest is known only roughly"
         if not is_forest(self._agents, self._edges):
             return "pulls can cancel round a cycle, which a tree prevents"
         if not coupling.compensate and self._sigma(1e-9) > 1e-6:

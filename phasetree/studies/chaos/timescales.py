@@ -18,7 +18,11 @@ class Timescales:
     def of(cls, resolved: Resolved) -> "Timescales":
         links, network = resolved.links, resolved.network
         tick_ns = resolved.ticks.period_ns
-        timeouts_ns = [links.timeout_ns(*d) for a, b in network.links for d in ((a, b), (b, a))]
+        timeouts_ns = [
+            max(links.timeout_ns(*direction), links.spare_timeout_ns(*direction))
+            for a, b in network.links
+            for direction in ((a, b), (b, a))
+        ]
         trips_ns = [links.round_trip_ns(a, b) for a, b in network.links]
         return cls(
             tick_ns / 1e9,

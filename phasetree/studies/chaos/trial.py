@@ -171,18 +171,22 @@ class _Trial:
 
     def _check_phases(self, agents: list[Agent], span_s: float) -> None:
         flows, plants = self._flows, self._resolved.oscillators.plants
+        configs = self._simulation.plan.agents
         for agent in agents:
             theta, wraps = agent.theta, agent.wraps
             if not -agent.bound < theta < agent.bound:
                 raise _FailedError("range", f"{self._phase_of(agent)} is {theta:g}, out of range")
             if plants[agent.index] is None:  # a plant's flow is not known here
                 theta -= agent.jumped  # a law may make its own phase jump
+                speed = agent.omega + agent.drive + agent.omega_step
                 if last := flows.get(agent):
                     flowed = last[2] * span_s
+                    if lag_ns := configs[agent.index].lag_ns:  # its input changed on the way
+                        flowed += (speed - last[2]) * (span_s - lag_ns * 1e-9)
                     step = theta - last[0] + math.tau * (wraps - last[1]) - flowed
                     if abs(step) > 1e-9 * (1 + abs(flowed)):
                         raise _FailedError("step", f"{self._phase_of(agent)} stepped by {step:g}")
-                flows[agent] = theta, wraps, agent.omega + agent.drive + agent.omega_step
+                flows[agent] = theta, wraps, speed
 
     def _phase_of(self, agent: Agent) -> str:
         return f"the phase of agent {self._resolved.network.names[agent.index]}"

@@ -9,6 +9,7 @@ import tomli_w
 
 from phasetree.scenario.resolved import Resolved
 from phasetree.strings import span
+from phasetree.views.text.sending import sending_words
 
 LONGEST_FILE = 150_000  # characters
 ITEMS_OF_A_LONG_LIST = 12
@@ -38,6 +39,8 @@ def in_brief(resolved: Resolved, engine: str) -> dict[str, str]:
         jitter = f" ± {span(link.jitter_ns / 1e9)}" if link.jitter_ns else ""
         asked = f"{span(link.mean_delay_ns / 1e9)}{jitter}, {100 * link.mean_loss:.3g}%"
         brief["Ticks a second"] = f"{scenario.rate:g}"
+        if words := sending_words(resolved):
+            brief["Messages"] = words
         brief["Delay and loss"] = "differ by link" if resolved.links.special else asked
     return brief
 

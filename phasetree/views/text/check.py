@@ -22,6 +22,7 @@ from phasetree.scenario.values import shown
 from phasetree.scenario.warnings import warnings
 from phasetree.strings import counted, listed
 from phasetree.views.text import check_grid
+from phasetree.views.text.sending import sending_words
 
 
 class Contents(NamedTuple):
@@ -109,6 +110,7 @@ def _of_scenario(resolved: Resolved) -> Contents:
         f"Oscillators: {scenario.oscillators.model}, ω {_range(omega, 1, ' rad/s')}",
         f"Coupling: {_law_line(resolved)}, tree {resolved.network.mode}",
     ]
+    lines += [f"Messages: {words}"] if (words := sending_words(resolved)) else []
     facts["sigma"] = property_one(resolved.coupling.sigma, resolved.coupling.delta)
     facts["law"] = {"name": law.name, "parameters": dict(law.parameters)}
     lines += facts["sigma"]["words"] if law.keeps_q else []
