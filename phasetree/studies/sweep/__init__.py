@@ -1,1 +1,1 @@
-"""Many runs of one scenario, over a grid of values or in search of a limit. See docs/sweep.md."""
+"""Runs of one scenario, over a grid of values or to find a limit. See docs/reference/sweep.md."""
