@@ -294,6 +294,8 @@ class Launcher:
         if not started or self._soon_ns() >= self._board.slots[END]:
             raise RefusedError("the run is ending" if started else "the run has not started yet")
         if request["op"] == "inject":
+            if self._is_outdated(request):
+                return {"outdated": True}
             fault = self._new_fault(request)
         elif request["op"] == "lift":
             fault = self._lifted(request["number"])
@@ -319,6 +321,12 @@ class Launcher:
         self._faults[fault.number] = fault
         self._board.post(fault)
         self._lifecycle.add(fault)
+
+    def _is_outdated(self, request: Mapping[str, Any]) -> bool:
+        """Whether the run has moved on since the sender checked its fault against the others."""
+        return "known_faults" in request and (
+            request["known_faults"] != len(self._faults) or self._soon_ns() > request["latest_ns"]
+        )
 
     def _new_fault(self, request: Mapping[str, Any]) -> Fault:
         """`fault` has the fields of a Fault, with times counted from now."""

@@ -5,7 +5,7 @@ launcher fixes its time and writes it to the recording, so that running the fold
 """
 
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -25,6 +25,9 @@ from phasetree.scenario.section import input_error
 
 Folder = str | PathLike[str]
 State = Literal["to come", "in force", "over"]
+
+_CHECK_NS = 250_000_000  # of wall time, for which the check of a trip stays good
+_MOST_TRIES = 20
 
 
 class FaultStatus(NamedTuple):
@@ -46,20 +49,32 @@ def inject(folder: Folder, /, kind: str, **keys: Any) -> FaultStatus:
     `at` and `until` count from now. Raises InputError for a bad fault, or if no run is going on.
     """
     path = Path(folder)
-    resolved = Recording(path).resolved
-    network, grid = resolved.network, resolved.oscillators.grid
-    section, fault = checked_fault(resolved, kind, keys)
-    if grid and fault.kind == "trip":
-        now_ns = _ask(path, {"op": "status"})["now_ns"] or 0
-        refuse_new_islands(
-            grid, network, resolved.faults, fault, now_ns + _notice_ns(resolved.scenario.slowdown)
-        )
-    table = section.model_dump(exclude_none=True)
-    answer = _ask(path, {"op": "inject", "fault": asdict(fault), "table": table})
+    for _ in range(_MOST_TRIES):
+        resolved = Recording(path).resolved
+        section, fault = checked_fault(resolved, kind, keys)
+        request = {"fault": asdict(fault), "table": section.model_dump(exclude_none=True)}
+        answer = _ask(path, {"op": "inject", **request, **_check_trip(path, resolved, fault)})
+        if not answer.get("outdated"):
+            break
+    else:
+        raise RunError("the run kept changing while the trip was checked. Try again")
     state: State = "to come" if section.at else "over" if kind in INSTANT_KINDS else "in force"
     return FaultStatus(
         answer["number"] + 1, kind, section.describe(), answer["at"], answer["until"], state
     )
+
+
+def _check_trip(folder: Path, resolved: Resolved, fault: Fault) -> dict[str, int]:
+    """Refuse a trip that islands the grid. Returns what the check took for granted: how many
+    faults the run has, and the latest time from which the trip's own times may count."""
+    grid, slowdown = resolved.oscillators.grid, resolved.scenario.slowdown
+    if not grid or fault.kind != "trip":
+        return {}
+    soon_ns = (_ask(folder, {"op": "status"})["now_ns"] or 0) + _notice_ns(slowdown)
+    slack_ns = int(_CHECK_NS / slowdown)
+    longest = replace(fault, until_ns=fault.until_ns + slack_ns)
+    refuse_new_islands(grid, resolved.network, resolved.faults, longest, soon_ns)
+    return {"known_faults": len(resolved.faults), "latest_ns": soon_ns + slack_ns}
 
 
 def lift(folder: Folder, number: int) -> FaultStatus:

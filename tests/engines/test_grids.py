@@ -12,6 +12,7 @@ from tools import PHASETREE, wait_for
 
 import phasetree
 from coordinator import control
+from phasetree.engines import injection
 from phasetree.views.watch.actions import Actions
 
 CORPUS = Path(os.environ.get("PHASETREE_CORPUS", ""))
@@ -143,6 +144,25 @@ def test_a_clock_error_costs_its_angle_at_the_nominal_frequency(tmp_path):
             "fault": [{"kind": "clock", "agent": 1, "offset": "1ms"}]}  # fmt: skip
     run = phasetree.run(keys, engine="virtual", out=tmp_path / "run")
     assert run.spread[-1] == pytest.approx(math.tau * 60e-3, rel=0.01)
+
+
+@pytest.mark.live
+def test_of_two_trips_at_one_moment_that_island_the_grid_one_is_refused(tmp_path, monkeypatch):
+    keys = {"duration": 280, "rate": 20, "network": {"shape": "ring", "agents": 3}}
+    keys |= {"oscillators": {"model": "droop", "physical": "links"}, "coupling": FREE}
+    folder, check = tmp_path / "run", injection.refuse_new_islands
+
+    def let_another_in(*arguments):
+        check(*arguments)
+        monkeypatch.undo()
+        phasetree.inject(folder, "trip", line=[0, 1])
+
+    with phasetree.start(keys, "live", folder) as going:
+        going.until(0.1)
+        monkeypatch.setattr(injection, "refuse_new_islands", let_another_in)
+        with pytest.raises(phasetree.InputError, match="islands the grid"):
+            phasetree.inject(folder, "trip", line=[0, 2])
+    assert [fault.line for fault in phasetree.load(folder).scenario.fault] == [("0", "1")]
 
 
 @pytest.mark.live
