@@ -91,6 +91,33 @@ def test_the_39_bus_case_is_told_to_compensate():
     assert followed(scenario, answer).summary["sync_time"] < 1
 
 
+@pytest.mark.parametrize("law", ["hybrid", "mesh", "pi"])
+def test_inverters_are_never_pulled_to_equal_angles(law):
+    scenario = phasetree.Scenario(
+        duration=8,
+        rate=50,
+        network={"shape": "path", "agents": 2},
+        oscillators={"model": "droop", "nominal": "50Hz", "droop": [1, 3], "line_gain": 2},
+        coupling={"law": law},
+        fault=[{"kind": "load", "agent": 1, "step": 0.4, "at": 0.5}],
+    )
+    answer = designed(scenario)
+    assert answer.advice["coupling.law"] == "dapi"
+    assert followed(scenario, answer).summary["grid"]["state"] == "healthy"
+
+
+def test_compensation_is_tried_where_an_edge_has_its_own_gain():
+    scenario = phasetree.Scenario(
+        duration=3,
+        network={"shape": "path", "agents": 3},
+        oscillators={"omega": "50Hz"},
+        link=[{"between": [0, 1], "kappa": 5}],
+    )
+    answer = designed(scenario)
+    assert answer.advice == {"coupling.compensate": True}
+    assert "no theory of this law" not in str(answer)
+
+
 def test_real_machines_are_never_pulled_to_equal_angles():
     files = {"file": "psse/kundur.raw", "dynamics": "psse/kundur_gencls.dyr"}
     scenario = phasetree.Scenario(grid={k: corpus_file(v) for k, v in files.items()}, duration=3)

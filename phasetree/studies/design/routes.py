@@ -13,8 +13,9 @@ import networkx as nx
 import numpy as np
 
 from agents.expression import ExpressionError
+from agents.laws import SHIPPED
 from phasetree.errors import InputError
-from phasetree.scenario.grid_warnings import remedy_for_equal_angles
+from phasetree.scenario.grid_warnings import aims_at_angles, remedy_for_equal_angles
 from phasetree.scenario.model import Scenario
 from phasetree.scenario.problem import survey, with_faults
 from phasetree.scenario.resolve import resolve
@@ -35,6 +36,7 @@ Name = int | str
 _AIMS = (0.6, 0.85)  # of the wanted spread and time: theory aims well inside the margin if it can
 _HOPELESS = 2.5  # times the wanted spread or time, by a theory that fits the scenario
 _FASTER = (2, 5)
+_WITH_THEORY = ("hybrid", "compensated")
 _CENTRES = 8  # agents from which the shortest paths are tried as a tree
 
 
@@ -118,13 +120,17 @@ class Proposer:
             laws += self._other_laws()
             yield from (route for law in laws if (route := self._tuned(law, most=8, always=True)))
         else:
+            if self._resolved.coupling.law.name in _WITH_THEORY and aims_at_angles(self._resolved):
+                laws += self._other_laws()
+                yield from (Route(law) for law in laws[1:])
             yield from self._parameters()
         trees = [] if self._need.of_grid else self._trees(best_tree)
         rates = [{"rate": _plain(factor * self._base.rate)} for factor in _FASTER]
         larger = [*trees, *self._more_messages(), *rates, *(tree | rates[-1] for tree in trees[:1])]
         for change in larger:
             for law in laws[:2]:
-                if route := self._tuned(law | change, most=4) if theory else Route(change):
+                both = law | change
+                if route := self._tuned(both, most=4) if theory else Route(both):
                     yield route
 
     def _more_messages(self) -> list[Changes]:
@@ -152,12 +158,15 @@ class Proposer:
     def _for_a_grid(self) -> Iterator[Route]:
         """The controls that leave the power flowing."""
         resolved, section = self._resolved, self._base.coupling
-        if self._base.oscillators.model == "droop" and resolved.coupling.has_theory:
+        if self._base.oscillators.model == "droop" and resolved.coupling.law.name != "dapi":
             off: Changes = {"coupling.compensate": False} if section.compensate else {}
             gain: Changes = {GAIN: resolved.coupling.kappa} if section.kappa == "auto" else {}
-            yield Route({"coupling.law": "dapi"} | off | gain)
+            plain: Changes = {"coupling.parameters": {}} if section.parameters else {}
+            if resolved.coupling.law.name in SHIPPED:
+                yield Route({"coupling.law": "dapi"} | off | gain | plain)
         elif remedy_for_equal_angles(resolved) == "offsets":
-            yield Route({"coupling.offsets": "case"})
+            others = self._other_laws() if resolved.coupling.law.name == "hybrid" else []
+            yield from (Route({"coupling.offsets": "case"} | law) for law in ({}, *others))
 
     def _parameters(self) -> Iterator[Route]:
         """Nothing is known of the law, so each of its numbers is tried larger and smaller."""

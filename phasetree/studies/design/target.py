@@ -7,7 +7,7 @@ from agents.timebase import NEVER_NS, SECOND_NS
 from phasetree.analysis.power import real_grid
 from phasetree.errors import InputError
 from phasetree.scenario.expect import ExpectSection
-from phasetree.scenario.grid_warnings import aims_at_angles
+from phasetree.scenario.grid_warnings import aims_at_angles, remedy_for_equal_angles
 from phasetree.scenario.resolved import Resolved
 from phasetree.scenario.values import MAX_SECONDS
 from phasetree.theory.gains import Target
@@ -69,7 +69,9 @@ def requirement(resolved: Resolved, error: float | None, time: float | None) -> 
 
 def _is_for_the_grid(resolved: Resolved, expect: ExpectSection) -> bool:
     """The angles of a real grid differ, as they must for power to flow."""
-    return expect.of_grid or (real_grid(resolved) is not None and not aims_at_angles(resolved))
+    if expect.of_grid or remedy_for_equal_angles(resolved) == "dapi":
+        return True
+    return real_grid(resolved) is not None and not aims_at_angles(resolved)
 
 
 def upsets(resolved: Resolved, duration: float) -> list[float]:

@@ -22,7 +22,9 @@ def in_words(design: DesignResult) -> str:
         f"{_TREES[design.tree]}; {law}{f' at κ = {design.kappa:g}' if has_gain else ''}.",
         _modes(design),
     ]
-    if not has_gain:
+    if not has_gain and design.law in ("hybrid", "compensated"):
+        blocks.append("The theory needs one κ on all edges, so only rehearsals can judge these.")
+    elif not has_gain:
         blocks.append("There is no theory of this law here, so only rehearsals can judge it.")
     elif design.lambda_min is None:
         blocks.append("No agent is coupled to another, so there is no gain to design.")
