@@ -43,6 +43,7 @@ class Summarizer:
         grid = real_grid(resolved)
         self._grid = GridHealth(resolved, grid, engine) if grid else None
         self._counts = Counter[str]()
+        self.last_edges: list[Edge] = []  # those in use at the end, once there is a summary
         self._tail_spread = 0.0
         self._sampled_ns = 0
         self._samples_only = engine == "ideal" or path.is_needed(resolved.ticks, resolved.samples)
@@ -72,7 +73,7 @@ class Summarizer:
         resolved, engine, recovery = self._resolved, self._engine, self._recovery
         verdict = self._judge.verdict(complete)
         running = 0 if verdict.running is None else int(verdict.running.sum())
-        edges = self._edges(verdict)
+        edges = self.last_edges = self._edges(verdict)
         ages = Ages(resolved, engine, self._connectivity, self.traffic, verdict.time_ns)
         found = causes(resolved, engine, verdict, edges, ages)
         elected = resolved.network.mode == "elected" and engine != "ideal"
@@ -148,7 +149,9 @@ def summarize(recording: Recording) -> dict[str, Any]:
     summarizer = Summarizer(recording.resolved, recording.engine)
     for block in recording.blocks():
         summarizer.see(block)
-    return summarizer.summary(recording.outcome == ledger.FINISHED) | {
+    summary = summarizer.summary(recording.outcome == ledger.FINISHED)
+    return summary | {
+        "instability": _instability(recording.resolved, summary, summarizer.last_edges),
         "outcome": recording.outcome,
         "reason": recording.reason or None,
         "suggested_slowdown": _slowdown_needed(recording, summarizer.traffic),
@@ -156,6 +159,21 @@ def summarize(recording: Recording) -> dict[str, Any]:
         "notes": recording.notes,
         "out": str(recording.path),
     }
+
+
+def _instability(resolved: Resolved, summary: dict[str, Any], edges: list[Edge]) -> str | None:
+    """The warning of an unstable gain, if the run never settled on the edges that it is about."""
+    if summary["verdict"] != "unsynchronized" or summary["engine"] == "ideal":
+        return None
+    if {frozenset(edge) for edge in edges} != {frozenset(edge) for edge in resolved.network.tree}:
+        return None
+    # Reading a recording runs no code of the user's.
+    plant = resolved.oscillators.plants[0] or {}
+    if "callable" in (resolved.coupling.sigma["kind"], plant.get("kind")):
+        return None
+    from phasetree.scenario.instability import gain_warning  # slow to load, and seldom needed
+
+    return gain_warning(resolved)
 
 
 def _slowdown_needed(recording: Recording, traffic: Traffic) -> float | None:

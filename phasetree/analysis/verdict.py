@@ -212,6 +212,7 @@ class Judge:
         spread = spread_within(theta, parts)
         spread = np.where(now.sampled, spread, np.maximum(spread - UNIT, 0.0))
         whole = (np.isnan(theta) == (now.incarnation == NOBODY)).all(axis=1)
+        telling = self._telling(spread, whole | now.sampled)
         moved, slipped = np.zeros(len(spread)), np.zeros(len(spread), bool)
         if whole.any():
             moved[whole], slipped[whole] = self._moves(
@@ -222,10 +223,11 @@ class Judge:
         slips = np.flatnonzero(slipped)
         seen = Spreads(
             np.insert(now.time_ns, slips, now.time_ns[slips] - 1), np.insert(spread, slips, math.pi)
-        )
+        ).rows(np.insert(telling, slips, True))
         if len(slips):
             self._slipped_ns = int(now.time_ns[slips[-1]]) - 1
-        self._hold(seen)
+        if telling.any():
+            self._hold(seen)
         for row in np.flatnonzero(whole if self._stale else now.sampled)[-1:]:
             time_ns = int(now.time_ns[row])
             self._moments = [m for m in self._moments if m.time_ns >= time_ns - RAGGED_NS]
@@ -233,6 +235,12 @@ class Judge:
                 Moment(time_ns, theta[row].copy(), self._holds, *self._anchor, self._slipped_ns)
             )
         return seen
+
+    def _telling(self, spread: Floats, whole: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """A tick that some agent missed, as a paused one does, gives only a lower bound. It can
+        show that the spread has risen since the last whole instant, but never that it fell."""
+        last_whole = np.maximum.accumulate(np.where(whole, np.arange(len(whole)), -1))
+        return whole | (spread > np.append(spread, self._before[2])[last_whole])
 
     def _moves(
         self,

@@ -125,6 +125,38 @@ def test_the_ticks_between_samples_are_those_of_a_dense_run():
     np.testing.assert_allclose(phases, expected, rtol=0, atol=UNIT)
 
 
+@pytest.mark.parametrize("sample_rate", [2, 20])
+def test_a_paused_agent_counts_between_the_samples_too(sample_rate):
+    keys = {
+        "duration": 3,
+        "sample_rate": sample_rate,
+        "network": {"shape": "ring", "agents": 3},
+        "oscillators": {"omega": 0, "phase": [0, 0, 2]},
+        "fault": [{"kind": "pause", "agent": 2}, {"kind": "cut", "link": [0, 2], "at": 1}],
+    }
+    summary = phasetree.run(keys, "virtual").summary
+    assert summary["final_spread"] == pytest.approx(2)
+    assert summary["first_sync_time"] is None
+    assert [fault["resync"] for fault in summary["faults"]] == [None, None]
+
+
+@pytest.mark.parametrize(
+    ("changes", "blamed"),
+    [
+        ({}, True),
+        ({"coupling.kappa": 1, "duration": 0.5}, False),
+        ({"fault": [{"kind": "kill", "agent": 1, "at": 2.5}]}, False),
+    ],
+    ids=["past the margin", "only slow", "on another tree"],
+)
+def test_a_run_that_never_settles_says_when_its_gain_is_unstable(changes, blamed):
+    """K6: a star of four leaves is unstable at κ = 10 from 23.5 ms on."""
+    keys = {"duration": 3, "network": {"shape": "star", "agents": 5}, "links": {"delay": "60ms"}}
+    summary = phasetree.run(keys, "virtual", changes=changes).summary
+    assert summary["verdict"] != "synchronized"
+    assert (summary["instability"] is not None) == ("unstable" in str(summary)) == blamed
+
+
 def test_a_slow_drift_within_the_tolerance_is_neither_in_sync_nor_locked():
     for phase in (0, 1):
         oscillators = {"omega": [0, 0.001], "phase": [0, phase]}

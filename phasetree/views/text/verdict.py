@@ -181,5 +181,7 @@ def _causes(summary: Summary) -> Iterator[str]:
             f"The tree uses a slow edge: {' – '.join(slow['edge'])} takes {span(slow['latency'])}, "
             f"where the median link takes {span(slow['median'])}. {remedy}"
         )
-    if failed and any('kappa = "auto"' in note for note in summary.get("notes", ())):
+    if instability := summary.get("instability"):
+        yield instability
+    elif failed and any('kappa = "auto"' in note for note in summary.get("notes", ())):
         yield 'kappa = "auto" is a cautious formula. `phasetree design` tries gains in short runs.'
