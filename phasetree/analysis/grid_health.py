@@ -245,7 +245,11 @@ class GridHealth:
         angles = np.array(self._grid.case_angles or np.zeros(len(running)))[running]
         if self._from_case(tail.theta[-1], running) <= np.ptp(angles) * (0.1 if still else 0.5):
             return False
-        power = self._meter.power(tail.time_ns, tail.theta).mean(axis=0)
+        power = self._meter.power(tail.time_ns, tail.theta)
+        # The mean alone would count a transient that is over, and the end alone a swing.
+        return all(self._is_misplaced(each, running) for each in (power.mean(axis=0), power[-1]))
+
+    def _is_misplaced(self, power: Floats, running: Any) -> bool:
         power, due = power[running], self._due(power, running)[running]
         return bool(abs(power - due).max() > MISPLACED * abs(np.append(power, due)).max() + 1e-6)
 

@@ -59,6 +59,13 @@ def test_states(changes, state, words):
     assert str(summary).startswith("Healthy") == (state == "healthy")
 
 
+def test_a_transient_that_is_over_does_not_make_a_grid_forced():
+    kick = {"kind": "phase", "agent": 0, "step": 1, "at": 4.5}
+    grid = pair(coupling={"compensate": True}, fault=[kick]).summary["grid"]
+    assert [source["power"] for source in grid["sources"]] == pytest.approx([0, 0], abs=1e-6)
+    assert grid["state"] == "swinging"
+
+
 def test_a_grid_whose_sources_are_all_gone_has_no_state():
     kills = [{"kind": "kill", "agent": agent, "at": 3} for agent in (0, 1)]
     summary = pair(fault=kills, expect={"rocof": 1}).summary
