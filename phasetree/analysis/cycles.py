@@ -53,6 +53,9 @@ class Cycles:
         self._network = network = resolved.network
         self._elected = network.mode == "elected" and engine != "ideal"
         self._meshed = len(network.links) > len(network) - network.forest.parts
+        # Such a law uses the links beside its tree on purpose, and a given tree cannot go wrong.
+        if resolved.coupling.law.links == "all" and network.mode != "all":
+            self._meshed = False
         self._life: dict[int, Life] = {}
         self._parent: dict[Life, Life] = {}
         self._known_ns: dict[Life, int] = {}  # how far each one's record reaches

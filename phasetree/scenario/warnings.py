@@ -5,10 +5,13 @@ This is apart from resolving, so that opening a recording does not pay for it.
 
 from collections import Counter
 
+from agents.laws import SHIPPED
 from agents.laws.mesh import link_gain
 from phasetree.scenario import plant_limits
 from phasetree.scenario.grid_warnings import grid_warnings
 from phasetree.scenario.resolved import Resolved
+
+_NEED_NO_AGE = ("hybrid", "compensated", "dapi")
 
 
 def warnings(resolved: Resolved, engine: str) -> list[str]:
@@ -24,8 +27,24 @@ def warnings(resolved: Resolved, engine: str) -> list[str]:
     if engine != "ideal":
         from phasetree.scenario.instability import gain_warning
 
-        found += filter(None, [gain_warning(resolved)])
+        found += filter(None, [gain_warning(resolved), _guessed_age_warning(resolved)])
     return [*found, *plant_limits.tick_warnings(resolved, engine)]
+
+
+def _guessed_age_warning(resolved: Resolved) -> str | None:
+    """With no shared clock, only the compensated law fits offsets. Others time one round trip."""
+    law, links = resolved.coupling.law.name, resolved.links
+    if resolved.coupling.shared_clock or law not in SHIPPED or law in _NEED_NO_AGE:
+        return None
+    jitter_s = max(link.jitter_ns for link in (links.common, *links.special.values())) / 1e9
+    noise = jitter_s * (resolved.oscillators.nominal or max(map(abs, resolved.oscillators.omega)))
+    if noise <= resolved.scenario.tolerance:
+        return None
+    return (
+        f"With no shared clock the law {law} takes a message's age as half of the last round trip, "
+        f"so at this frequency the jitter is {noise:.2g} rad of noise in each phase that it hears. "
+        'The law "compensated" estimates the clocks\' offsets instead.'
+    )
 
 
 def _mesh_gain_warning(resolved: Resolved) -> str | None:

@@ -187,3 +187,22 @@ def test_live_processes_synchronize_at_50_hz():
         "sample_rate": 20,
     }
     assert phasetree.run(MAINS, engine="live", changes=changes).spread[-5:].max() <= 1e-2
+
+
+@pytest.mark.parametrize("tree", ["elected", "fixed"])
+def test_the_links_beside_the_tree_are_no_cycle_to_report(tree):
+    keys = {"duration": 0.5, "network": {"shape": "ring", "agents": 3, "tree": tree}}
+    run = phasetree.run(keys | {"coupling": {"law": "mesh"}}, "virtual")
+    assert run.summary["cycle"] is None
+
+
+@pytest.mark.parametrize(("clock", "warned"), [("estimated", True), ("shared", False)])
+def test_jitter_with_no_shared_clock_is_warned_of(cli, tmp_path, clock, warned):
+    phasetree.Scenario(
+        network={"shape": "ring", "agents": 3},
+        oscillators={"omega": "50Hz"},
+        coupling={"law": "mesh", "clock": clock},
+        links={"delay": "20ms", "jitter": "2ms"},
+    ).save(tmp_path / "s.toml")
+    said = " ".join(cli("check", tmp_path / "s.toml").out.split())
+    assert ("0.63 rad of noise" in said) == warned  # 2 ms at 50 Hz

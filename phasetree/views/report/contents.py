@@ -115,5 +115,5 @@ class RunContents:
         ends = [self._resolved.network.links[link] for link in drawn]
         self.links_left_out = len(self._resolved.network.links) - len(drawn)
         self.data["whole"] = count == len(self._resolved.network)
-        self.data["scene"] = scene(network, ends)
+        self.data["scene"] = scene(network, ends, self._resolved.coupling.law)
         self.data["film"] = replay.packed(moments.frames(slice(count), drawn))

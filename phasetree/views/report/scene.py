@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from agents.config import LawSpec
 from phasetree.analysis.spread import Floats
 from phasetree.scenario.network import Network
 from phasetree.scenario.resolved import Resolved
@@ -31,7 +32,7 @@ def turns_fast(resolved: Resolved) -> bool:
     return abs(float(np.mean(resolved.oscillators.omega))) > FASTEST_TO_FOLLOW
 
 
-def scene(network: Network, links: Sequence[Edge]) -> dict[str, Any]:
+def scene(network: Network, links: Sequence[Edge], law: LawSpec) -> dict[str, Any]:
     """`links` are those to draw. The network spans about 1 in its longer direction."""
     places, squeeze = lay_out(network)
     centre = (places.min(axis=0) + places.max(axis=0)) / 2
@@ -42,7 +43,7 @@ def scene(network: Network, links: Sequence[Edge]) -> dict[str, Any]:
     return {
         "names": network.names,
         "labels": network.labels,
-        "mode": network.mode,
+        "mode": "all" if law.links == "all" else network.mode,
         "stretch": MOST_STRETCH if squeeze is None else 1,
         "ends": pack(links, "u4"),
         "places": pack((places - centre) / size, "f4"),

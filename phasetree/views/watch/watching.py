@@ -109,7 +109,7 @@ def _page(resolved: Resolved, folder: Path) -> bytes:
     scenario, network = resolved.scenario, resolved.network
     links = [resolved.links.impairment(a, b) for a, b in network.links]
     data = {
-        "scene": scene(network, network.links),
+        "scene": scene(network, network.links, resolved.coupling.law),
         "fast": turns_fast(resolved),
         "frequencyUnit": frequency_unit(resolved)[0],
         "lines": line_names(network),
