@@ -179,3 +179,15 @@ def test_the_cycle_found_among_edges_is_one():
         assert bool(cycle) != nx.is_forest(graph)
         assert len(set(cycle)) == len(cycle)
         assert all(graph.has_edge(cycle[k - 1], agent) for k, agent in enumerate(cycle))
+
+
+@pytest.mark.parametrize(("until", "noticed"), [(1.1, False), (2, True)])
+def test_a_cut_that_ends_before_any_timeout_is_not_called_repaired(until, noticed):
+    keys = {
+        "duration": 2.5,
+        "network": {"shape": "ring", "agents": 3, "start_tree": [[0, 1], [0, 2]]},
+        "fault": [{"kind": "cut", "link": [0, 1], "at": 1, "until": until}],
+    }
+    said = str(phasetree.run(keys, "virtual").summary).splitlines()
+    line = next(line for line in said if line.startswith("Fault 1"))
+    assert ("repaired" in line, "before any agent noticed" in line) == (noticed, not noticed)

@@ -55,7 +55,7 @@ def fault_lines(summary: Mapping[str, Any]) -> Iterator[str]:
         if not grid.spread_matters(summary):
             yield grid.fault_line(fault)
             continue
-        taken = _taken(fault, fault["left"])
+        taken = _taken(fault, fault["left"], _went_unnoticed(fault))
         yield f"Fault {fault['number']}, {fault['what']}, at {fault['at']:.4g} s: {taken}."
         if end := fault["end"]:
             word = {"kill": "Restarted", "pause": "Resumed"}.get(fault["kind"], "Ended")
@@ -64,7 +64,15 @@ def fault_lines(summary: Mapping[str, Any]) -> Iterator[str]:
         yield f"And {more:,} more, which --json lists."
 
 
-def _taken(times: Mapping[str, Any], left: Mapping[str, Any]) -> str:
+def _went_unnoticed(fault: Mapping[str, Any]) -> bool:
+    """The tree was whole again only because the fault ended, and no agent had timed out."""
+    end, repair = fault["end"], fault["repair"]
+    if not (end and repair) or fault["detect"] is not None:
+        return False
+    return bool(abs(fault["at"] + repair - end["at"]) < 1e-9)
+
+
+def _taken(times: Mapping[str, Any], left: Mapping[str, Any], unnoticed: bool = False) -> str:
     detect, repair, resync = times["detect"], times["repair"], times["resync"]
     words = [] if detect is None else [f"detected in {span(detect)}"]
     if not left["joined"]:
@@ -76,6 +84,8 @@ def _taken(times: Mapping[str, Any], left: Mapping[str, Any]) -> str:
         within = " within them"
     if repair is None:
         words.append("tree not repaired")
+    elif unnoticed:
+        words.append("over before any agent noticed")
     elif within:
         words.append(f"a tree in each after {span(repair)}" if repair else "a tree in each")
     else:
