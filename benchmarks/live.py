@@ -43,7 +43,7 @@ def messages() -> None:
         "sending on events": {"send_threshold": 0.002},
     }
     rounds = [
-        [measure("phasetree", 10, 200, 8, **keys, **way) for way in ways.values()]
+        [measure("phasetree", 10, 200, 20, **keys, **way) for way in ways.values()]
         for _ in range(REPEATS)
     ]
     always, *fewer = zip(*rounds, strict=True)
@@ -52,7 +52,7 @@ def messages() -> None:
         ticks = [m.tick_us for m in runs], [m.tick_us for m in always]
         ratio_row(f"CPU per agent-tick {case}", *ticks, " µs", "< 1×")
         sent = ([m.summary["messages"]["sent"] / 1e3 for m in each] for each in (runs, always))
-        ratio_row(f"Messages in 8 s {case}", *sent, "k", "")
+        ratio_row(f"Messages in 20 s {case}", *sent, "k", "")
 
 
 def memory() -> None:
