@@ -73,7 +73,8 @@ class Expectations:
         if summary["complete"] and not summary["running"]:
             yield "no agent was running at the end"
         elif stay.doubt == "alone":
-            yield "no working link joins two running agents, so there is no spread to judge"
+            who = "honest" if summary.get("liars") else "running"
+            yield f"no working link joins two {who} agents, so there is no spread to judge"
         elif worst is None:
             yield "there is no sample at which to judge the spread"
         elif worst[0] > limit:

@@ -1,7 +1,7 @@
 """What may surprise the user of a real grid: a doubtful case, or a law that stops its flow."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Literal
 
 from agents.laws import SHIPPED
@@ -10,13 +10,14 @@ from phasetree.scenario.resolved import Resolved
 
 _BY_SIGMA = ("hybrid", "compensated", "mesh")
 _LEAST_SHIFT = 0.01  # of the power that the lines carry
+_NADIR_SAMPLE_RATE = 20  # ten samples in a swing of 2 Hz
 
 
 def grid_warnings(resolved: Resolved) -> list[str]:
     """Whole sentences."""
     if (grid := resolved.oscillators.grid) is None:
         return []
-    found = list(grid.warnings)
+    found = [*grid.warnings, *_idle_tests(resolved)]
     remedy = remedy_for_equal_angles(resolved)
     if remedy == "offsets" and grid.case_angles is not None:
         at_rest, equal = _sent(grid, grid.case_angles), _sent(grid, [0.0] * len(grid.plants))
@@ -37,6 +38,18 @@ def grid_warnings(resolved: Resolved) -> list[str]:
             'set coupling.law = "dapi". For droop alone, set coupling.sigma = "none".'
         )
     return found
+
+
+def _idle_tests(resolved: Resolved) -> Iterator[str]:
+    """What a run would seem to pass without having been tried."""
+    scenario, expect = resolved.scenario, resolved.scenario.expect
+    if resolved.coupling.law.name == "dapi" and any(f.kind == "lie" for f in resolved.faults):
+        yield "The law dapi sends no phase, so an agent that lies about its phase changes nothing."
+    if expect and expect.nadir_hz is not None and scenario.sample_rate < _NADIR_SAMPLE_RATE:
+        yield (
+            f"A frequency is the mean between two samples, so at {scenario.sample_rate:g} samples "
+            "a second `nadir_hz` can miss a short dip. Raise `sample_rate`."
+        )
 
 
 def aims_at_angles(resolved: Resolved) -> bool:

@@ -66,6 +66,20 @@ def test_a_transient_that_is_over_does_not_make_a_grid_forced():
     assert grid["state"] == "swinging"
 
 
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"expect.nadir_hz": 49.9, "sample_rate": 2}, "can miss a short dip"),
+        ({"coupling": {"law": "dapi"}, "fault": [{"kind": "lie", "agent": 0}]}, "changes nothing"),
+    ],
+)
+def test_a_trial_that_tries_nothing_is_warned_of(cli, tmp_path, changes, words):
+    for keys, warned in ((changes, True), ({"expect.nadir_hz": 49.9}, False)):
+        phasetree.Scenario(**PAIR).changed(keys).save(tmp_path / f"{warned}.toml")
+        said = cli("check", tmp_path / f"{warned}.toml").out
+        assert (words in " ".join(said.split())) == warned
+
+
 def test_a_grid_whose_sources_are_all_gone_has_no_state():
     kills = [{"kind": "kill", "agent": agent, "at": 3} for agent in (0, 1)]
     summary = pair(fault=kills, expect={"rocof": 1}).summary

@@ -157,6 +157,13 @@ def test_a_run_that_never_settles_says_when_its_gain_is_unstable(changes, blamed
     assert (summary["instability"] is not None) == ("unstable" in str(summary)) == blamed
 
 
+def test_liars_are_not_mistaken_for_a_broken_network():
+    lies = [{"kind": "lie", "agent": agent} for agent in range(3)]
+    keys = {"duration": 1, "network": {"shape": "ring", "agents": 3}, "fault": lies}
+    said = str(phasetree.run(keys | {"expect": {"spread": 0.1}}, "virtual").summary)
+    assert "two honest agents, so" in said and "election" not in said
+
+
 def test_a_slow_drift_within_the_tolerance_is_neither_in_sync_nor_locked():
     for phase in (0, 1):
         oscillators = {"omega": [0, 0.001], "phase": [0, phase]}

@@ -42,7 +42,7 @@ def _shape(summary: Mapping[str, Any]) -> Iterator[str]:
     parts, trees = summary["parts"], summary["trees"]
     if any(fault["kind"] == "pause" and not fault["end"] for fault in summary["faults"]):
         yield "An agent was still paused at the end. Its phase counts in the spread."
-    elif trees is not None and trees > parts:
+    elif trees is not None and trees > parts and not summary.get("liars"):  # `parts` omits them
         yield f"The election had not finished: there were still {trees:,} trees."
     if cycle := summary["cycle"]:
         agents = ", ".join(cycle["agents"][:12]) + ", ..." * (len(cycle["agents"]) > 12)
