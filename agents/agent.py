@@ -5,13 +5,15 @@ the live and the virtual engine run the same code. At each tick the caller does
 
     agent.advance(now_ns)            # θ flows, with the last input held
     agent.receive(message, now_ns)   # for each message that is due
-    agent.tick(now_ns)               # timeouts, the tree, the law; returns what to send
+    agent.tick(now_ns)               # timeouts, the tree, the law; returns whom to send to
+    agent.message_to(peer)           # for each of them
 """
 
 import copy
 import math
 import random
 from collections.abc import Sequence
+from typing import Any, Final
 
 from agents import law_error
 from agents.clock import Clock
@@ -25,12 +27,15 @@ from agents.me import Me, finite
 from agents.message import NOBODY, Event, Message
 from agents.neighbourhood import Neighbourhood
 from agents.pacing import Pacer
+from agents.peer import Peer
 from agents.physical import PhysicalLayer
 from agents.plant import build_plant
 from agents.sensor import build_sensor
 
-MAX_INPUT = 1e15  # rad/s. Beyond it a law has diverged, and the count of wraps would overflow.
-MAX_TURNS = 2**62  # as many as a message can count
+MAX_INPUT: Final = (
+    1e15  # rad/s. Beyond it a law has diverged, and the count of wraps would overflow.
+)
+MAX_TURNS: Final = 2**62  # as many as a message can count
 
 
 class Agent:
@@ -73,7 +78,6 @@ class Agent:
         self.peers = self._around.peers
         self.active = self.me.active
         self.pointer = self._around.tree.pointer  # the parent, and its incarnation
-        self.receive = self._around.receive
         self._sequence = 0
         self._pacer: Pacer | None = None
         if any(neighbour.pace is not None for neighbour in config.neighbours):
@@ -103,8 +107,11 @@ class Agent:
             self.wraps += turns
             self.events.append((self.now_ns, "wrap", NOBODY, turns))
 
-    def tick(self, now_ns: int) -> list[tuple[int, Message]]:
-        """Have the law set the input until the next tick. Returns a message for each receiver."""
+    def receive(self, message: Message, now_ns: int, waited_ns: int = 0) -> None:
+        self._around.receive(message, now_ns, waited_ns)
+
+    def tick(self, now_ns: int) -> list[Peer]:
+        """Have the law set the input until the next tick. Returns those who get a message."""
         me, clock = self.me, self.clock
         me.phase, me.wraps = self.theta, self.wraps
         if self._offset:
@@ -115,34 +122,38 @@ class Agent:
         skew_ns = clock.offset_ns + int(clock.drift * now_ns) if clock.drift else clock.offset_ns
         clock.before_ns = clock.now_ns
         clock.now_ns = clock.event_ns = now_ns
-        clock.own_ns = stamp_ns = now_ns + skew_ns
+        clock.own_ns = now_ns + skew_ns
         try:
             if not self._sequence:
                 self._acting.start(me)
             if now_ns >= self._around.look_ns:
                 self._around.look(now_ns)
                 self.pointer = self._around.tree.pointer
-            drive = self._acting.tick(me)
+            # Not typed as a law, since compiled code would insist on a float before `_as_input`.
+            acting: Any = self._acting
+            answer: object = acting.tick(me)
             receivers = self.active if self._pacer is None else self._pacer.receivers(now_ns)
         except ExpressionError:
             raise  # of σ, which is the scenario's
         except (Exception, SystemExit) as error:
             raise law_error.raised(self._law_name, me.name, now_ns, error) from error
-        if type(drive) is not float or not -MAX_INPUT < drive < MAX_INPUT:
-            drive = self._as_input(drive, now_ns)
+        if type(answer) is float and -MAX_INPUT < answer < MAX_INPUT:
+            drive = answer
+        else:
+            drive = self._as_input(answer, now_ns)
         self.drive = me.input = 0.0 if me.reference else drive
         if me.jumped:
             self._jump(now_ns)
+        self._sequence += 1
+        return receivers
 
-        self._sequence = sequence = self._sequence + 1
-        index, incarnation, theta, wraps = self.index, self.incarnation, me.phase, me.wraps
-        messages: list[tuple[int, Message]] = []
-        for peer in receivers:
-            extra, peer.my_message = peer.my_message, ()
-            message = (index, incarnation, sequence, stamp_ns, theta, wraps, peer.my_reply,
-                       peer.stamp_ns, peer.heard_ns + skew_ns, peer.mine, extra)  # fmt: skip
-            messages.append((peer.index, message))
-        return messages
+    def message_to(self, peer: Peer) -> Message:
+        """This tick's message. Ask once for each receiver, since the law's part is then spent."""
+        me, own_ns = self.me, self.clock.own_ns
+        extra, peer.my_message = peer.my_message, ()
+        received_ns = peer.heard_ns + own_ns - self.clock.now_ns
+        return (self.index, self.incarnation, self._sequence, own_ns, me.phase, me.wraps,
+                peer.my_reply, peer.stamp_ns, received_ns, peer.mine, extra)  # fmt: skip
 
     def switch_tree(self, place: Place) -> None:
         """Move from one given tree to another."""

@@ -25,7 +25,7 @@ class Clock:
 def clock_error(faults: Sequence[Fault]) -> tuple[int, float]:
     """What these clock faults add up to: an offset as of time 0, and a drift."""
     offset_ns = sum(f.change["offset_ns"] - int(f.change["drift"] * f.at_ns) for f in faults)
-    return offset_ns, sum((fault.change["drift"] for fault in faults), 0.0)
+    return offset_ns, sum([fault.change["drift"] for fault in faults], 0.0)
 
 
 def move_a_clock(faults: Sequence[Fault], end_ns: int) -> bool:

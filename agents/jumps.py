@@ -5,8 +5,9 @@ rate of θ_a and takes the same from that of θ_b. Both θ and m flow within ±(
 """
 
 import math
+from typing import Final
 
-TURN = 2 * math.pi
+TURN: Final = 2 * math.pi
 
 
 def nearest_q(difference: float) -> int:

@@ -6,6 +6,8 @@ import traceback
 from pathlib import Path
 from typing import Any
 
+from agents.build import source_file
+
 _PACKAGE = str(Path(__file__).parent)
 _LAWS = str(Path(_PACKAGE, "laws"))
 _OPENING = "the law "
@@ -40,6 +42,8 @@ def returned(law: str, agent: str, now_ns: int, error: Exception, tick: Any) -> 
 def lines_of(error: BaseException) -> list[str]:
     """The steps of a traceback from the first that is the law's, but for the agent's own."""
     frames = traceback.extract_tb(error.__traceback__)[1:]
+    for frame in frames:
+        frame.filename = source_file(frame.filename)
     theirs = [f for f in frames if f.filename.startswith(_LAWS) or not _is_ours(f.filename)]
     if len(theirs) > _MOST_LINES:  # the user's are first, and a library's come after
         theirs = [*theirs[: _MOST_LINES - 1], theirs[-1]]

@@ -1,9 +1,13 @@
-"""The agent as its law sees it: what it knows at this tick, and what it may do."""
+"""The agent as its law sees it: what it knows at this tick, and what it may do.
+
+What a law passes in has a wide type here. Compiled code would otherwise refuse a wrong value before
+these methods could say what is wrong with it.
+"""
 
 import math
 import random
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, SupportsFloat
 
 from agents.clock import Clock
 from agents.config import AgentConfig
@@ -112,59 +116,56 @@ class Me:
             self._random = random.Random(self._seed)
         return self._random
 
-    def send(self, message: tuple[float, ...], to: Peer | None = None) -> None:
+    def send(self, message: Sequence[SupportsFloat], to: object = None) -> None:
         """Send 1 to 16 numbers to every neighbour, or `to` one. Of two in a tick, the last goes."""
-        if type(message) is not tuple or not 0 < len(message) <= MAX_EXTRA:
-            message = _as_message(message)
-        for value in message:
-            if type(value) is not float or not -MAX_VALUE < value < MAX_VALUE:
-                message = _as_message(message)
-                break
+        checked = _as_message(message)
         if to is None:
             for peer in self.active:
-                peer.my_message = message
+                peer.my_message = checked
         else:
-            _neighbour(to).my_message = message
+            _neighbour(to).my_message = checked
 
-    def reply(self, to: Peer, value: float) -> None:
+    def reply(self, to: object, value: SupportsFloat) -> None:
         """Put one number in every packet to that neighbour, until it or the edge changes."""
-        if type(value) is not float or value - value != 0.0:
-            value = finite(value, "me.reply was given")
-        to.my_reply = value
+        if type(value) is float and math.isfinite(value):
+            _neighbour(to).my_reply = value
+        else:
+            _neighbour(to).my_reply = finite(value, "me.reply was given")
 
-    def departure(self, neighbour: Peer, frequency: float = 0.0) -> float:
+    def departure(self, neighbour: object, frequency: float = 0.0) -> float:
         """How far the phase is from the one last sent to it, carried on at `frequency`, in rad."""
         if (told := _neighbour(neighbour).told) is None:
             return math.inf
         moved = self.phase - told.phase + TURN * (self.wraps - told.wraps)
         return abs(moved - frequency * (self._clock.own_ns - told.stamp_ns) * 1e-9)
 
-    def record(self, name: str, value: float) -> None:
+    def record(self, name: object, value: SupportsFloat) -> None:
         """Keep a number in the recording. Each sample has the newest under that name."""
-        if name not in self.records:
-            _check_name(name, "a record")
+        if not (isinstance(name, str) and name in self.records):
+            name = _name(name, "a record")
             if len(self.records) >= MAX_RECORDS:
                 raise ValueError(f"a law may record {MAX_RECORDS} names, and {name!r} is one more")
         self.records[name] = value if type(value) is float else number(value, "me.record was given")
 
-    def event(self, kind: str, neighbour: Peer | None = None, value: float = 0) -> None:
+    def event(self, kind: object, neighbour: object = None, value: SupportsFloat = 0) -> None:
         """Put an event of the law's own in the recording."""
-        _check_name(kind, "an event")
+        kind = _name(kind, "an event")
         if kind in OWN_EVENTS:
             raise ValueError(f"{kind!r} is an event that phasetree records: choose another name")
         if kind in EDGE_EVENTS and (neighbour is None or type(value) is not int):
             raise ValueError(f"{kind!r} needs a neighbour, and the edge's offset as an integer")
+        kept: Any = value
         if type(value) is not int or abs(value) >= 2**63:
-            value = finite(value, "me.event was given")
+            kept = finite(value, "me.event was given")
         index = NOBODY if neighbour is None else _neighbour(neighbour).index
-        self._events.append((self._clock.event_ns, kind, index, value))
+        self._events.append((self._clock.event_ns, kind, index, kept))
 
-    def jump(self, step: float) -> None:
+    def jump(self, step: SupportsFloat) -> None:
         """Move this agent's own phase by `step` rad, at once. A reference stays where it is."""
-        step = finite(step, "me.jump was given", MAX_JUMP)
+        size = finite(step, "me.jump was given", MAX_JUMP)
         if not self.reference:
-            self.jumped += step
-            self.phase, turns = wrap(self.phase + step, self.delta)
+            self.jumped += size
+            self.phase, turns = wrap(self.phase + size, self.delta)
             self.wraps += turns
 
 
@@ -188,11 +189,20 @@ def finite(value: Any, context: str, limit: float = math.inf) -> float:
 
 
 def _as_message(message: Any) -> tuple[float, ...]:
+    if type(message) is tuple and _is_in_range(message):
+        return message
     if not isinstance(message, tuple):
         raise TypeError(f"me.send takes a tuple, such as (me.phase,), not {_brief(message)}")
     if not 0 < len(message) <= MAX_EXTRA:
         raise ValueError(f"me.send takes 1 to {MAX_EXTRA} numbers, not {len(message):,}")
     return tuple([finite(value, "me.send was given", MAX_VALUE) for value in message])
+
+
+def _is_in_range(message: tuple[object, ...]) -> bool:
+    for value in message:  # a generator would cost several times as much
+        if type(value) is not float or not -MAX_VALUE < value < MAX_VALUE:
+            return False
+    return 0 < len(message) <= MAX_EXTRA
 
 
 def _neighbour(given: Any) -> Peer:
@@ -201,9 +211,10 @@ def _neighbour(given: Any) -> Peer:
     return given
 
 
-def _check_name(name: Any, what: str) -> None:
+def _name(name: object, what: str) -> str:
     if not (isinstance(name, str) and name.isprintable() and 0 < len(name.strip()) <= MAX_NAME):
         raise ValueError(f"{what} needs a name of 1 to {MAX_NAME} characters, not {_brief(name)}")
+    return name
 
 
 def _brief(value: Any) -> str:

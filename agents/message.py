@@ -4,9 +4,11 @@ A message carries state, not a change of state, so the newest one is all that a 
 These are plain tuples because one is built for every neighbour at every tick.
 """
 
-NOBODY = -1
-MAX_EXTRA = 16  # numbers in a law's message
-MAX_VALUE = 1e18  # the size of each
+from typing import Final
+
+NOBODY: Final = -1
+MAX_EXTRA: Final = 16  # numbers in a law's message
+MAX_VALUE: Final = 1e18  # the size of each
 
 # The sender's view of this link and of the tree:
 #   heard   the receiver's incarnation if the sender hears it now, else NOBODY

@@ -7,6 +7,7 @@ the next packet, unless a newer one replaces it. docs/messages.md describes the 
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 from agents.config import Neighbour, Pace
 from agents.law import Law
@@ -51,7 +52,8 @@ class Pacer:
         if not (in_use and peer.announced):
             return False
         peer.my_message = box.message
-        deviation = self.law.deviation(self._me, peer)
+        law: Any = self.law  # a user's may return any kind of number
+        deviation = law.deviation(self._me, peer)
         peer.my_message = ()
         return not deviation <= pace.threshold
 

@@ -4,22 +4,23 @@ Whatever `decode` returns has the right shape and only finite values in range, s
 arrives on a socket can crash an agent or make its phase infinite.
 """
 
+from typing import Final
 from zlib import crc32
 
 import msgpack
 
 from agents.message import MAX_EXTRA, MAX_VALUE, Packet
 
-VERSION = 1
-MAX_BYTES = 512
+VERSION: Final = 1
+MAX_BYTES: Final = 512
 # |θ| < π + δ < 2π. The other limits keep every sum that an agent forms finite, and every count
 # within the 64 bits that a recording gives it.
-MAX_THETA = 6.3
-MAX_SIGMA = 1e6
-MAX_COUNT = 2**62
+MAX_THETA: Final = 6.3
+MAX_SIGMA: Final = 1e6
+MAX_COUNT: Final = 2**62
 
-_pack = msgpack.Packer().pack
-_unpack = msgpack.unpackb
+_pack: Final = msgpack.Packer().pack
+_unpack: Final = msgpack.unpackb
 
 
 class WireError(ValueError):

@@ -2,11 +2,14 @@
 #   docker build -f deploy/Dockerfile -t phasetree .
 FROM python:3.12-slim
 
-COPY pyproject.toml README.md /src/
+COPY pyproject.toml hatch_build.py README.md /src/
 COPY agents /src/agents
 COPY coordinator /src/coordinator
 COPY phasetree /src/phasetree
-RUN pip install --no-cache-dir "/src[broker,cluster]" \
+# The C compiler is needed only while the agent is compiled.
+RUN apt-get update && apt-get install -y --no-install-recommends gcc libc6-dev \
+    && pip install --no-cache-dir "/src[broker,cluster]" \
+    && apt-get purge -y --auto-remove gcc libc6-dev && rm -rf /var/lib/apt/lists/* \
     && useradd --create-home --uid 1000 phasetree \
     && install -d -o phasetree /lab
 

@@ -9,12 +9,15 @@ The owner of an edge keeps q, works out σ and replies with it, so both ends app
 
 import math
 
+from mypy_extensions import mypyc_attr
+
 from agents.jumps import TURN, nearest_q
 from agents.law import Law
 from agents.me import Me
 from agents.peer import Peer
 
 
+@mypyc_attr(serializable=True)
 class Hybrid(Law):
     keeps_q = True
 
@@ -46,6 +49,7 @@ class Hybrid(Law):
             edge.close(me)
 
 
+@mypyc_attr(serializable=True)
 class Edge:
     """The q of one edge, kept by its owner.
 

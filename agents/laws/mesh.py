@@ -10,17 +10,19 @@ and handed down. Without it every neighbour would seem to lag, and all would slo
 """
 
 import math
-from typing import NamedTuple
+from typing import Final, NamedTuple
+
+from mypy_extensions import mypyc_attr
 
 from agents.jumps import TURN
 from agents.law import Law
 from agents.me import Me
 from agents.peer import Peer
 
-_MOST_A_TICK = 0.8  # of the way to its neighbours. From 1 on, an agent would overshoot them
-_MEMORY_S = 1.0  # of the natural frequency
-_REFERENCE_WEIGHT = 1e12  # so that the mean is the reference's own frequency
-_LARGEST = 1e15  # of any number that is believed, so that whole turns stay exact
+_MOST_A_TICK: Final = 0.8  # of the way to its neighbours. From 1 on, an agent would overshoot them
+_MEMORY_S: Final = 1.0  # of the natural frequency
+_REFERENCE_WEIGHT: Final = 1e12  # so that the mean is the reference's own frequency
+_LARGEST: Final = 1e15  # of any number that is believed, so that whole turns stay exact
 
 
 def link_gain(kappa: float, degree: float, period_ns: int) -> float:
@@ -37,6 +39,7 @@ class _Said(NamedTuple):
     carrier: float  # ν
 
 
+@mypyc_attr(serializable=True)
 class Mesh(Law):
     links = "all"
 

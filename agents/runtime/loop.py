@@ -7,10 +7,8 @@ input held, as its plant would have moved on, and counts the ticks that it misse
 
 import os
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
-from agents import wire
-from agents.message import Packet
 from agents.node import Node
 from agents.runtime.board import END, NOTICES, ORIGIN, Board
 from agents.runtime.journal import JournalWriter
@@ -27,9 +25,8 @@ class TransportOutlet:
     def __init__(self, transport: Transport) -> None:
         self.post_bytes = transport.send
 
-    def poster(self, receiver: int) -> Callable[[Packet], bool]:
-        send, encode = self.post_bytes, wire.encode
-        return lambda packet: send(receiver, encode(packet))
+    def inbox(self, receiver: int) -> None:
+        return None
 
 
 class TickLoop:

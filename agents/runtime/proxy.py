@@ -7,15 +7,15 @@ To the device it looks like one standing agent for each neighbour.
 
 import math
 from collections.abc import Mapping
-from heapq import heappop
 from typing import Any
 
 from agents import wire
 from agents.config import AgentConfig
 from agents.jumps import TURN, nearest_q
 from agents.message import NOBODY, Message
-from agents.node import Node, Outlet, Port
+from agents.node import Node
 from agents.older_senders import OlderSenders, shared_number
+from agents.port import Outlet, Port
 from agents.report import Report
 from agents.runtime.transports import transport_class
 from agents.timebase import SECOND_NS
@@ -58,11 +58,11 @@ class Proxy(Node):
 
     def tick(self, now_ns: int) -> None:
         self.catch_up(now_ns)
-        while self.inbox and self.inbox[0][0] <= now_ns:
-            due_ns, sent_ns, message = heappop(self.inbox)
+        while (arrival := self.inbox.take(now_ns)) is not None:
+            message = arrival.message
             port = self.ports[message[0]]
-            if now_ns - due_ns <= port.timeout_ns and message[0] in self._endpoints:
-                port.latencies[now_ns - sent_ns] = port.latencies.get(now_ns - sent_ns, 0) + 1
+            if now_ns - arrival.due_ns <= port.timeout_ns and message[0] in self._endpoints:
+                port.count_latency(now_ns - arrival.sent_ns)
                 self._far_ends[message[0]] = message
                 self._endpoints[message[0]].send(self.config.index, wire.encode((0, 0, message)))
         for neighbour, endpoint in self._endpoints.items():
@@ -99,8 +99,7 @@ class Proxy(Node):
         if message[0] != self.config.index:
             self._reject(f"the device says that it is agent {message[0]}, not {self.config.index}")
             return
-        port.sent += 1
-        self._send_impaired(port, message, now_ns)
+        port.send(message, now_ns)
         if self._newest is None or message[1:3] > self._newest[1:3]:
             self._follow(message, now_ns)
         elif message[1] < self._newest[1] and self._older.is_running(*message[1:3], now_ns):

@@ -97,8 +97,8 @@ class Standalone:
                 continue
             self._look_for_shared_numbers(message, now_ns)
             agent.receive(message, now_ns)
-        for receiver, message in agent.tick(now_ns):
-            self._transport.send(receiver, wire.encode((0, 0, message)))
+        for peer in agent.tick(now_ns):
+            self._transport.send(peer.index, wire.encode((0, 0, agent.message_to(peer))))
         agent.events.clear()
         self.ticks += 1
 

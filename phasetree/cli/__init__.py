@@ -29,7 +29,9 @@ _BAD_NAMES = (errno.ENAMETOOLONG, errno.ELOOP)
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"phasetree {__version__}")
+        from agents import build
+
+        print(f"phasetree {__version__} ({build.description()})")
         raise typer.Exit
 
 

@@ -4,14 +4,11 @@ Every packet is due after the tick that sent it, so the order in which nodes tic
 does not matter, and a run is a function of its plan alone.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
-from heapq import heapify, heappush
-from typing import Any
 
 from agents.faults import Fault
-from agents.message import Packet
+from agents.inbox import Inbox
 from agents.node import Node
 from agents.physical import PhysicalLayer
 from agents.report import Report
@@ -31,7 +28,7 @@ class Simulation:
         self._configs = list(plan.agents)  # with the faults that were added
         self.lifecycle = Lifecycle(len(plan.agents), plan.faults)
         self.nodes: dict[int, Node] = {}  # of the running agents, the paused ones too
-        self._inboxes: list[list[Packet]] = [[] for _ in plan.agents]
+        self._inboxes: list[Inbox] = [Inbox() for _ in plan.agents]
         self._layer = None
         if plan.physical:
             agents = len(plan.agents)
@@ -43,8 +40,8 @@ class Simulation:
             self._start(index, 0, 0)
         self._regroup()
 
-    def poster(self, receiver: int) -> Callable[[Packet], None]:
-        return partial(heappush, self._inboxes[receiver])
+    def inbox(self, receiver: int) -> Inbox:
+        return self._inboxes[receiver]
 
     def post_bytes(self, receiver: int, data: bytes) -> None:
         if receiver in self.nodes:
@@ -168,7 +165,7 @@ class Simulation:
             self._regroup()
 
     def _start(self, index: int, incarnation: int, start_ns: int) -> None:
-        self._inboxes[index].clear()
+        self._inboxes[index].waiting.clear()
         config, inbox = self._configs[index], self._inboxes[index]
         self.nodes[index] = Node(config, incarnation, start_ns, self, self._layer, inbox)
 
@@ -178,7 +175,7 @@ class Simulation:
             self._layer.freeze()
         node.catch_up(time_ns)
         self._last_reports.append(node.report())
-        self._inboxes[index].clear()
+        self._inboxes[index].waiting.clear()
         if self._layer is not None:
             self._layer.remove(index)
 
@@ -190,14 +187,15 @@ class Simulation:
     def _coast(self, node: Node, now_ns: int) -> None:
         """A paused agent's oscillator moves on. Mail that it would find too old is dropped."""
         node.catch_up(now_ns)
-        inbox: list[Any] = node.inbox
-        if inbox and now_ns - inbox[0][0] > 2 * node.ports[inbox[0][2][0]].timeout_ns:
-            inbox[:] = [p for p in inbox if now_ns - p[0] <= node.ports[p[2][0]].timeout_ns]
-            heapify(inbox)
+        mail, ports = node.inbox.waiting, node.ports
+        if mail and now_ns - mail[0].due_ns > 2 * ports[mail[0].sender].timeout_ns:
+            mail[:] = [
+                each for each in mail if now_ns - each.due_ns <= ports[each.sender].timeout_ns
+            ]
 
     def _discard_mail(self, index: int) -> None:
         """As a socket would refuse it."""
-        for sender in {packet[2][0] for packet in self._inboxes[index]}:
+        for sender in {arrival.sender for arrival in self._inboxes[index].waiting}:
             if sender in self.nodes:
                 self.nodes[sender].ports[index].lost += 1
-        self._inboxes[index].clear()
+        self._inboxes[index].waiting.clear()

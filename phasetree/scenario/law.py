@@ -8,10 +8,12 @@ import inspect
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from types import CodeType
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, StrictBool, Tag, WithJsonSchema, model_validator
 
+from agents import build
 from agents.config import LawSpec
 from agents.law import Law, Setup
 from agents.law_error import lines_of
@@ -165,11 +167,17 @@ def parameter_names(law: str | PythonLaw) -> set[str] | None:
 
 def gains_read(law: str | PythonLaw) -> list[str]:
     """Which of `kappa` and `sigma` under [coupling] the law's methods name."""
-    members = (member for kind in _class_of(law).__mro__ for member in vars(kind).values())
-    codes = [member.__code__ for member in members if inspect.isfunction(member)]
+    codes = [code for kind in _class_of(law).__mro__ for code in _codes_of(kind)]
     for code in codes:  # it grows by the comprehensions and functions inside them
         codes += filter(inspect.iscode, code.co_consts)
     return [key for key in ("kappa", "sigma") if any(key in code.co_names for code in codes)]
+
+
+def _codes_of(kind: type) -> list[CodeType]:
+    if (file := build.source_of(kind.__module__)) is not None:  # compiled methods have no code
+        bodies = filter(inspect.iscode, compile(file.read_bytes(), file, "exec").co_consts)
+        return [body for body in bodies if body.co_name == kind.__name__]
+    return [member.__code__ for member in vars(kind).values() if inspect.isfunction(member)]
 
 
 def _class_of(law: str | PythonLaw | None) -> type[Law]:

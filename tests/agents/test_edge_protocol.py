@@ -25,8 +25,8 @@ def pair(**keys):
 
 
 def only_message(agent, now_ns):
-    ((_, message),) = agent.tick(now_ns)
-    return message
+    (peer,) = agent.tick(now_ns)
+    return agent.message_to(peer)
 
 
 @settings(max_examples=60)
@@ -65,7 +65,8 @@ def test_state_stays_in_range_and_a_mismatch_steps_only_at_a_recorded_jump(
                 agents[receiver].receive(message, now_ns)
         in_flight = [packet for packet in in_flight if packet[0] > tick]
         for agent in agents:
-            for receiver, message in agent.tick(now_ns):
+            for peer in agent.tick(now_ns):
+                receiver, message = peer.index, agent.message_to(peer)
                 sent_phase[agent.index, message[2]] = lifted[agent.index]
                 copies = 0 if draws.random() < loss else draws.choice([1, 1, 2])
                 in_flight += [

@@ -151,7 +151,8 @@ def test_the_messages_of_an_earlier_incarnation_are_not_believed():
         if now_ns > 1.1e9:  # the five slow messages come from 1.9 s on, with higher sequences
             known = running.nodes[0].agent.peers[1]
             assert (known.incarnation, known.phase) == (1, running.nodes[1].agent.theta)
-    assert running.nodes[0].ports[1].latencies[10**9] == 5
+    *_, latencies_ns, counts = running.nodes[0].ports[1].take_tally()
+    assert counts[latencies_ns.index(10**9)] == 5
 
 
 def test_a_pull_meant_for_an_earlier_incarnation_is_not_applied():
@@ -161,5 +162,5 @@ def test_a_pull_meant_for_an_earlier_incarnation_is_not_applied():
     for now_ns in running.ticks():
         if 0.32e9 <= now_ns < 0.52e9:  # until the child has heard of the restart, and answered
             assert running.nodes[0].agent.drive == 0
-            pulled |= any(packet[2][6] for packet in running.nodes[0].inbox)
+            pulled |= any(each.message[6] for each in running.nodes[0].inbox.waiting)
     assert pulled

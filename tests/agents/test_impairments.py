@@ -12,7 +12,8 @@ from fault_runs import events, virtual
 from scipy import stats
 
 from agents import wire
-from agents.link import LOST, Channel, Impairment
+from agents.channel import Channel
+from agents.link import LOST, Impairment
 from phasetree.scenario.links import Impairments
 
 COUNT = 40_000

@@ -39,8 +39,8 @@ def test_no_valid_message_breaks_a_compensated_agent(config, arrivals):
                    (0, owns, 0, 0, 0), extra)  # fmt: skip
         agent.advance(now_ns)
         agent.receive(wire.decode(wire.encode((now_ns, now_ns, message)))[2], now_ns)
-        for _, sent in agent.tick(now_ns):
-            wire.encode((now_ns, now_ns, sent))
+        for peer in agent.tick(now_ns):
+            wire.encode((now_ns, now_ns, agent.message_to(peer)))
         assert math.isfinite(agent.drive)
         assert abs(agent.theta) < agent.bound
     assert all(abs(value) < 2**63 for *_, value in agent.events)

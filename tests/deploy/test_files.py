@@ -18,7 +18,7 @@ def test_the_image_gets_all_that_the_wheel_is_built_from():
     text = (DEPLOY / "Dockerfile").read_text()
     copied = {name for line in re.findall(r"^COPY (.*) \S+$", text, re.M) for name in line.split()}
     packages = project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
-    assert copied == {"pyproject.toml", project["project"]["readme"], *packages}
+    assert copied == {"pyproject.toml", "hatch_build.py", project["project"]["readme"], *packages}
     assert copied == set(
         re.findall(r"^!(.*)", (DEPLOY / "Dockerfile.dockerignore").read_text(), re.M)
     )

@@ -46,7 +46,8 @@ def test_the_devices_that_remain_form_one_tree_with_no_cycle_on_the_way(seed):
             for receiver, message in arriving:
                 if receiver == agent.index:
                     agent.receive(message, tick * TICK_NS)
-            for sent in agent.tick(tick * TICK_NS):
+            for peer in agent.tick(tick * TICK_NS):
+                sent = peer.index, agent.message_to(peer)
                 if tick > 150 or draws.random() > 0.2:
                     delay = draws.randint(1, 15) if tick < 150 else 1
                     on_the_way.setdefault(tick + delay, []).append(sent)

@@ -9,7 +9,8 @@ import networkx as nx
 import pytest
 
 import phasetree
-from agents.link import LOST, Channel
+from agents.channel import Channel
+from agents.link import LOST
 from phasetree.errors import InputError
 from phasetree.recording.source import read_scenario
 from phasetree.scenario.resolve import resolve

@@ -95,4 +95,5 @@ def test_the_exit_status_tells_whether_expectations_held(cli, tmp_path):
 
 
 def test_the_version(cli):
-    assert cli("--version") == (0, f"phasetree {phasetree.__version__}\n", "")
+    status, out, errors = cli("--version")
+    assert (status, out.split()[:2], errors) == (0, ["phasetree", phasetree.__version__], "")

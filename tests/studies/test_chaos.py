@@ -6,6 +6,7 @@ import pytest
 from fault_runs import forget_the_keys, scenario
 
 import phasetree
+from agents import build
 from agents.agent import Agent
 from agents.laws.hybrid import Hybrid
 from agents.tree import ElectedTree
@@ -14,6 +15,8 @@ from phasetree.scenario.faults import KINDS
 from phasetree.studies.chaos.campaign import Storms
 
 COMPENSATED = {"coupling.compensate": True}
+
+patches_the_agent = pytest.mark.skipif(build.is_compiled(), reason="compiled classes are fixed")
 
 
 def first_failure(tmp_path, keys=None, **options):
@@ -85,19 +88,21 @@ def test_trees_that_do_not_merge_are_caught(monkeypatch, tmp_path):
     assert not phasetree.run(failure.file, "virtual").summary.expect["passed"]
 
 
+@patches_the_agent
 def test_a_phase_that_steps_with_the_tree_is_caught(monkeypatch, tmp_path):
     proper = Agent.tick
 
     def snapping(self, now_ns):
-        pointer, messages = self.pointer, proper(self, now_ns)
+        pointer, receivers = self.pointer, proper(self, now_ns)
         if self.pointer != pointer and self.me.parent:
             self.theta = self.me.parent.phase
-        return messages
+        return receivers
 
     monkeypatch.setattr(Agent, "tick", snapping)
     assert first_failure(tmp_path).check == "step"
 
 
+@patches_the_agent
 def test_a_crash_is_caught_with_its_traceback(monkeypatch, tmp_path):
     monkeypatch.setattr(Hybrid, "edge_down", lambda *_: 1 / 0)
     failure = first_failure(tmp_path)

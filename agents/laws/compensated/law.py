@@ -16,6 +16,9 @@ comes back late through ν feeds it. So a generator puts into the mean only a sl
 
 import math
 from collections.abc import Collection
+from typing import Final
+
+from mypy_extensions import mypyc_attr
 
 from agents.jumps import TURN
 from agents.law import Law
@@ -25,22 +28,26 @@ from agents.laws.hybrid import Edge
 from agents.me import Me
 from agents.peer import Peer
 
-LINEAR_RANGE = 1.0
+LINEAR_RANGE: Final = 1.0
 """rad. An edge pulls no harder beyond it, so a phase moves at most this far in a round trip."""
 
 # The part of each new reading that ω̂ takes. Less of it passes on less of a sensor's noise.
-_UPTAKE, _UPTAKE_FROM_SENSOR = 0.5, 0.2
+_UPTAKE: Final = 0.5
+_UPTAKE_FROM_SENSOR: Final = 0.2
 
 _FREE_PLANTS = ("constant", "expression")  # their ω does not depend on other agents' phases
 # Generators: the gain of the loop from a swing, through ν, and back to the swing. It is the product
 # of the rates at which ω̂ and its average follow, and the square of the time that news takes to
 # cross the tree. Lightly damped machines were seen to shake from somewhere between 5 and 16.
-_LOOP_GAIN = 2.0
-_GENERATOR_TRIP_TICKS = 4  # a pull that is quicker than this outdoes the damping that ω̂ gives
+_LOOP_GAIN: Final = 2.0
+_GENERATOR_TRIP_TICKS: Final = (
+    4  # a quicker pull outdoes the damping that ω̂ gives
+)
 
 Side = tuple[float, float, float]  # agents, frequency and led, as track.py describes them
 
 
+@mypyc_attr(serializable=True)
 class Compensated(Law):
     keeps_q = True
 
@@ -166,7 +173,7 @@ class Compensated(Law):
         tracks, kappa, tick_ns = self._tracks, me.kappa, me.period_ns
         agents, total, pull, weights, slowest_ns = 1.0, self.reported, 0.0, 1.0, tick_ns + 0.0
         leader, lead, lead_pull = (me.index if me.reference else None), self.reported, 0.0
-        least_trip_ns = _GENERATOR_TRIP_TICKS * tick_ns if self._generator else 0
+        least_trip_ns = float(_GENERATOR_TRIP_TICKS * tick_ns) if self._generator else 0.0
         for peer, m in mismatches.items():
             track = tracks[peer.index]
             gain = 1e9 / max(track.trip_ns, least_trip_ns)

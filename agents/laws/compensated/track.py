@@ -16,6 +16,9 @@ then see the other ahead, or behind, and the common frequency would leave the me
 """
 
 import math
+from typing import Final
+
+from mypy_extensions import mypyc_attr
 
 from agents.jumps import TURN
 from agents.laws.compensated.line import MAX_SKEW
@@ -24,18 +27,21 @@ from agents.message import MAX_VALUE
 from agents.peer import Peer
 
 # What is believed of a message, so that every sum stays finite and every count fits 64 bits.
-MAX_AGENTS = 1e9
-MAX_FREQUENCY = 1e10
-MAX_AGE_NS = 1e17
-MAX_REACH_NS = 1e13
+MAX_AGENTS: Final = 1e9
+MAX_FREQUENCY: Final = 1e10
+MAX_AGE_NS: Final = 1e17
+MAX_REACH_NS: Final = 1e13
 
-_TRIP_MEMORY = 64  # exchanges
+_TRIP_MEMORY: Final = 64  # exchanges
 
 
+@mypyc_attr(serializable=True)
 class Track:
     __slots__ = (
         "_exchanges",
+        "_sent_ns",
         "_shared_clock",
+        "_stamp_ns",
         "_theta",
         "_tick_ns",
         "_waited_ns",
@@ -45,7 +51,6 @@ class Track:
         "frequency",
         "led",
         "reach_ns",
-        "sent_ns",
         "sequence",
         "timed",
         "trip_ns",
@@ -60,7 +65,8 @@ class Track:
         self.sequence = -1
         self.timed = False  # the round trip is known, and so is the time of the phase heard
         self.trip_ns = 0.0
-        self.sent_ns: float = 0
+        self._stamp_ns = 0
+        self._sent_ns = 0.0  # without a shared clock: that stamp, on this agent's clock
         self._theta, self._wraps = 0.0, 0
         self.agents = self.frequency = self.reach_ns = 0.0
         self.led = False
@@ -70,7 +76,7 @@ class Track:
         self.sequence = peer.sequence
         self._theta, self._wraps = peer.phase, peer.wraps
         self._waited_ns = peer.waited_ns
-        stamp_ns = peer.stamp_ns
+        self._stamp_ns = stamp_ns = peer.stamp_ns
         extra = peer.message if peer.message_sequence == peer.sequence else ()
         # Only an answer sent at once is timed: both directions are then sampled by the same rule.
         # On a paced link few are, so every answer is timed, less the time for which it was held.
@@ -86,17 +92,15 @@ class Track:
                 here_ns = clock_ns - peer.waited_ns
                 self.fit.add(Exchange(peer.echo_ns, there_ns, stamp_ns, here_ns, clock_ns, held_ns))
         pace = 1.0  # the peer's seconds in one of this agent's
-        if self._shared_clock:
-            self.sent_ns = stamp_ns
-        elif self.fit is not None:
+        if self.fit is not None:
             pace = 1.0 - self.fit.skew
-            self.sent_ns = clock_ns - (clock_ns - stamp_ns - self.fit.offset_ns(clock_ns)) / pace
-        elif len(extra) >= 5 and abs(extra[4]) <= MAX_SKEW:
+            self._sent_ns = clock_ns - (clock_ns - stamp_ns - self.fit.offset_ns(clock_ns)) / pace
+        elif not self._shared_clock and len(extra) >= 5 and abs(extra[4]) <= MAX_SKEW:
             pace = 1.0 / (1.0 - extra[4])
-            self.sent_ns = stamp_ns - extra[3]
+            self._sent_ns = stamp_ns - extra[3]
         else:
-            self.sent_ns = math.inf
-        self.timed = self._exchanges > 0 and abs(clock_ns - self.sent_ns) < MAX_AGE_NS
+            self._sent_ns = math.inf
+        self.timed = self._exchanges > 0 and abs(self._age_ns(clock_ns)) < MAX_AGE_NS
         self.agents = 0.0
         if self.timed and len(extra) >= 3 and extra[0] >= 1.0 and abs(extra[1]) < MAX_FREQUENCY:
             self.agents = min(extra[0], MAX_AGENTS)
@@ -112,17 +116,20 @@ class Track:
         offset_ns = self.fit.offset_ns(clock_ns)
         return (offset_ns, self.fit.skew) if self.timed and abs(offset_ns) < MAX_VALUE else ()
 
+    def _age_ns(self, clock_ns: int) -> float:
+        return float(clock_ns - self._stamp_ns) if self._shared_clock else clock_ns - self._sent_ns
+
     def _time_trip(self, trip_ns: int) -> bool:
         """Take in a round trip. Returns whether it is believed."""
         self._exchanges += 1
         # One freak exchange must not take the gain away, but a lasting change gets through.
-        believed_ns = min(trip_ns, 4.0 * self.trip_ns) if self.trip_ns else trip_ns
+        believed_ns = min(float(trip_ns), 4.0 * self.trip_ns) if self.trip_ns else float(trip_ns)
         self.trip_ns += (believed_ns - self.trip_ns) / min(self._exchanges, _TRIP_MEMORY)
         self.trip_ns = max(self.trip_ns, 2.0 * self._tick_ns)
-        return believed_ns == trip_ns
+        return believed_ns == float(trip_ns)
 
     def bring_forward(self, clock_ns: int, carrier: float) -> tuple[float, int]:
         """Where the carrier has taken the phase that was heard, and its wraps by then."""
-        theta = self._theta + carrier * (clock_ns - self.sent_ns) * 1e-9
+        theta = self._theta + carrier * self._age_ns(clock_ns) * 1e-9
         within = math.remainder(theta, TURN)
         return within, self._wraps + round((theta - within) / TURN)
