@@ -1,4 +1,4 @@
-"""`python -m benchmarks [NAME ...]` runs the named benchmarks, or all. Keep the machine idle."""
+"""`python -m benchmarks [NAME ...]` runs the named benchmarks, or most. Keep the machine idle."""
 
 import platform
 import subprocess
@@ -7,7 +7,8 @@ from functools import partial
 
 import psutil
 
-from benchmarks import commands, live, virtual
+from agents import build
+from benchmarks import commands, fresh, live, virtual
 from benchmarks.table import row
 
 
@@ -20,22 +21,29 @@ def apart(name: str) -> None:
 BENCHMARKS = {
     "cpu": live.cpu,
     "messages": live.messages,
+    "helics": live.helics,
     "pace": live.pace,
     "memory": live.memory,
+    "memory-thousand": partial(live.memory, 1000, 4, 15),
     "thousand": live.thousand,
     "tcp": live.two_thousand_over_tcp,
     "virtual": virtual.virtual,
+    "lossy": virtual.lossy,
     "length": commands.length,
     "help": commands.help_time,
     **{name: partial(apart, name) for name in ("ideal", "transports", "readers")},
 }
+# These install from the package index many times over, so they run only when they are named.
+ON_REQUEST = {"demo": fresh.demo, "tests": fresh.tests}
+KNOWN = BENCHMARKS | ON_REQUEST
 
-if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
-    sys.exit(f"There is no benchmark {', '.join(unknown)}. There are: {', '.join(BENCHMARKS)}")
+if unknown := set(sys.argv[1:]) - set(KNOWN):
+    sys.exit(f"There is no benchmark {', '.join(unknown)}. There are: {', '.join(KNOWN)}")
 memory_gb = psutil.virtual_memory().total / 2**30
 print(f"{platform.system()} {platform.machine()}, {psutil.cpu_count()} cores, {memory_gb:.0f} GB,")
-print(f"Python {platform.python_version()}. Each figure is a median, with its range.\n")
+print(f"Python {platform.python_version()}, and the agent is {build.description()}.")
+print("Each figure is a median, with its range.\n")
 row("what", "phasetree", "beside it", "result", "target")
 row(*["---"] * 5)
 for name in sys.argv[1:] or BENCHMARKS:
-    BENCHMARKS[name]()
+    KNOWN[name]()

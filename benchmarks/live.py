@@ -1,4 +1,4 @@
-"""The live engine beside a bare pyzmq loop and mango-agents."""
+"""The live engine beside a bare pyzmq loop, mango-agents and HELICS."""
 
 import math
 import time
@@ -21,8 +21,8 @@ def cpu() -> None:
         ours, pi, bare, mango = in_turn(("phasetree", "pi", "bare", "mango"), agents, rate, 7)
         case = f"{agents} agents at {rate} Hz"
         for peer, name, target in (
-            (bare, "the bare loop", "1.25"),
-            (mango, "mango-agents", "0.65"),
+            (bare, "the bare loop", "1.1"),
+            (mango, "mango-agents", "0.4"),
         ):
             ticks = [m.tick_us for m in ours], [m.tick_us for m in peer]
             ratio_row(f"CPU per agent-tick, {case}, against {name}", *ticks, " µs", f"≤ {target}×")
@@ -55,15 +55,26 @@ def messages() -> None:
         ratio_row(f"Messages in 20 s {case}", *sent, "k", "")
 
 
-def memory() -> None:
-    for agents, rate, after_s in ((100, 50, 5), (1000, 4, 15)):
-        ours, pi, bare = (
-            [agent_mb(who, agents, rate, after_s) for _ in range(REPEATS)]
-            for who in ("phasetree", "pi", "bare")
-        )
-        what = f"Memory per agent, {agents:,} agents at {rate} Hz, against the bare loop"
-        ratio_row(what, ours, bare, " MB", "≤ 5 MB")
-        ratio_row(what.replace("agent,", "agent under a user's law,"), pi, bare, " MB", "≤ 5 MB")
+def helics() -> None:
+    peers = {
+        "bare": ("the bare loop", "≤ 1.1×"),
+        "helics": ("HELICS, unsynchronized", "≤ 0.5×"),
+        "helics grants": ("HELICS with time grants", ""),
+    }
+    ours, *others = in_turn(("phasetree", *peers), 20, 100, 7)
+    for runs, (name, target) in zip(others, peers.values(), strict=True):
+        what = f"CPU per agent-tick, 20 agents at 100 Hz, against {name}"
+        ratio_row(what, [m.tick_us for m in ours], [m.tick_us for m in runs], " µs", target)
+
+
+def memory(agents: int = 100, rate: float = 50, after_s: float = 5) -> None:
+    ours, pi, bare = (
+        [agent_mb(who, agents, rate, after_s) for _ in range(REPEATS)]
+        for who in ("phasetree", "pi", "bare")
+    )
+    what = f"Memory per agent, {agents:,} agents at {rate} Hz, against the bare loop"
+    ratio_row(what, ours, bare, " MB", "≤ 4 MB" if agents == 100 else "≤ 5 MB")
+    ratio_row(what.replace("agent,", "agent under a user's law,"), pi, bare, " MB", "≤ 5 MB")
 
 
 def pace() -> None:

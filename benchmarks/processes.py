@@ -18,7 +18,12 @@ import tomli_w
 
 from coordinator import control
 
-PEERS = {"bare": "benchmarks.peers.bare", "mango": "benchmarks.peers.mango_agents"}
+PEERS = {  # the module, and its last arguments
+    "bare": ["bare"],
+    "mango": ["mango_agents"],
+    "helics": ["helics_federates", "unsynchronized"],
+    "helics grants": ["helics_federates", "grants"],
+}
 PHASETREE = [sys.executable, "-m", "phasetree"]
 # The contestant "pi" is phasetree under the first law of this page.
 LAWS_PAGE = Path(__file__).parents[1] / "docs/guides/laws.md"
@@ -82,7 +87,9 @@ def _running(
             law.write_text(LAWS_PAGE.read_text("utf-8").split("```python\n")[1].split("```")[0])
             command += ["--law", f"{law}:Pi", "--set", "coupling.parameters={kp=2, ki=1}"]
         if who in PEERS:
-            command = [sys.executable, "-m", PEERS[who], str(agents), str(rate), str(duration_s)]
+            module, *last = PEERS[who]
+            sizes = map(str, (agents, rate, duration_s))
+            command = [sys.executable, "-m", f"benchmarks.peers.{module}", *sizes, *last]
         env = os.environ | {"TMPDIR": folder}  # a killed run leaves its sockets behind
         with (
             errors.open("w") as log,

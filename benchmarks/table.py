@@ -1,9 +1,10 @@
 """Figures as the median of the repeats with their range, printed as rows of a Markdown table."""
 
+import os
 import statistics
 from collections.abc import Iterable
 
-REPEATS = 3
+REPEATS = int(os.environ.get("REPEATS", "3"))
 
 
 def figure(values: Iterable[float], unit: str = "") -> str:

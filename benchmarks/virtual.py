@@ -1,24 +1,47 @@
-"""The virtual engine beside the bare loop, and beside itself on a larger network."""
+"""The virtual engine beside the bare loop, the first release, and itself on a larger network."""
 
+import json
+import os
 import statistics
-import tempfile
-import time
+import subprocess
+import sys
 from pathlib import Path
+from typing import Any
 
+from benchmarks import virtual_tick
 from benchmarks.processes import measure, scenario
+from benchmarks.release import RELEASE, ROOT, exported
 from benchmarks.table import REPEATS, ratio_row
-from phasetree import Scenario
-from phasetree.engines.experiment import Experiment
-from phasetree.scenario.resolve import resolve
+
+LOSSY = {"delay": "20ms", "jitter": "2ms", "loss": 0.05}
 
 
 def tick_us(agents: int, rate: float, duration_s: float) -> float:
-    """From the scenario to the finished recording, with the set-up, the election and the log."""
-    with tempfile.TemporaryDirectory() as folder:
-        start = time.process_time()
-        resolved = resolve(Scenario(**scenario(agents, rate, duration_s)))
-        Experiment(resolved, "virtual", Path(folder)).record(Path(folder))
-        return 1e6 * (time.process_time() - start) / (agents * rate * duration_s)
+    return virtual_tick.tick_us(scenario(agents, rate, duration_s))
+
+
+def tick_us_of(source: Path, keys: dict[str, Any]) -> float:
+    command = [sys.executable, "-P", virtual_tick.__file__, json.dumps(keys)]
+    return float(subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(source)}))
+
+
+def lossy() -> None:
+    with exported(RELEASE) as release:
+        for law, compensate, times in (("the paper's law", False, 30), ("compensated", True, 20)):
+            keys = scenario(10, 500, 30, links=LOSSY)
+            keys["coupling"]["compensate"] = compensate
+            turns = [
+                (
+                    tick_us_of(ROOT, keys),
+                    tick_us_of(release, keys),
+                    measure("bare", 10, 500, 5).tick_us,
+                )
+                for _ in range(REPEATS)
+            ]
+            ours, released, bare = map(list, zip(*turns, strict=True))
+            what = f"Virtual CPU per agent-tick, 20 ms ± 2 ms and 5% loss, {law}, against the"
+            ratio_row(f"{what} first release", ours, released, " µs", "≤ 0.333×")
+            ratio_row(f"{what} bare loop", ours, bare, " µs", f"≤ {1 / times:.3g}×")
 
 
 def virtual() -> None:

@@ -8,6 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+HOST = "127.0.0.1"
+
 
 @dataclass
 class Race:

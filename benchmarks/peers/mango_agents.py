@@ -9,9 +9,7 @@ from typing import Any
 
 import mango
 
-from benchmarks.peers.harness import Race, main, message
-
-HOST = "127.0.0.1"
+from benchmarks.peers.harness import HOST, Race, main, message
 
 
 class Oscillator(mango.Agent):
