@@ -40,9 +40,7 @@ _FREE_PLANTS = ("constant", "expression")  # their ω does not depend on other a
 # of the rates at which ω̂ and its average follow, and the square of the time that news takes to
 # cross the tree. Lightly damped machines were seen to shake from somewhere between 5 and 16.
 _LOOP_GAIN: Final = 2.0
-_GENERATOR_TRIP_TICKS: Final = (
-    4  # a quicker pull outdoes the damping that ω̂ gives
-)
+_GENERATOR_TRIP_TICKS: Final = 4  # a quicker pull outdoes the damping that ω̂ gives
 
 Side = tuple[float, float, float]  # agents, frequency and led, as track.py describes them
 
