@@ -36,6 +36,7 @@ def blocks(name):
     [
         pytest.param("tutorial.md", "live", marks=pytest.mark.live),
         pytest.param("microgrid.md", "restored", marks=pytest.mark.slow),
+        pytest.param("compare.md", "abilene", marks=pytest.mark.slow),
     ],
 )
 def test_a_guide_does_what_it_says(cli, tmp_path, name, out):
@@ -43,6 +44,8 @@ def test_a_guide_does_what_it_says(cli, tmp_path, name, out):
     for language, text in blocks(name):
         if language == "text":
             assert [line for line in text.splitlines() if line not in printed] == [], printed
+        elif language == "python":
+            continue
         elif not text.startswith("phasetree"):
             subprocess.run(["sh", "-ec", text], check=True)
         else:

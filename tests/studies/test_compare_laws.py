@@ -151,3 +151,20 @@ def test_a_file_of_the_users_is_never_replaced(tmp_path):
     with pytest.raises(phasetree.InputError, match="not from compared laws"):
         compare(scenario(), "pi", out=tmp_path, overwrite=True)
     assert (tmp_path / "report.html").read_text() == "mine"
+
+
+def test_a_grid_is_compared_by_its_state():
+    # With k so long droop acts alone, and 1.5 pu over Σ 1/droop = 5 pu/Hz leaves it 0.3 Hz low.
+    found = compare("microgrid", "dapi,dapi(k=1e6)", changes={"fault.1.step": "150kW"})
+    states = [law["runs"][0]["grid"]["state"] for law in found.laws.values()]
+    assert states == ["healthy", "off_frequency"]
+    assert "off frequency" in str(found)
+
+
+@pytest.mark.live
+def test_a_users_law_is_compared_live_and_in_workers(cli, ring):
+    for options in (["--engine", "live"], ["--workers", 2]):
+        done = cli("compare", ring, "--laws", "mine.py:Push,pi", "--seeds", 1, "--json", *options)
+        push, pi = json.loads(done.out)["laws"]
+        assert push["frequency"] == pytest.approx(1)
+        assert pi["bytes"] > push["bytes"] / push["messages"] * pi["messages"]

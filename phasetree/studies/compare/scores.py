@@ -20,6 +20,7 @@ from phasetree.studies.single import run_once
 Score = dict[str, Any]
 
 CURVE_POINTS = 600
+_OF_A_GRID = ("state", "nadir_hz")
 _FROM_SUMMARY = ("verdict", "first_sync_time", "sync_time", "tail_spread", "frequency", "liars")
 
 
@@ -40,6 +41,7 @@ def score(engine: str, scenario: Scenario) -> Score:
         "jumped": meter.jumped / summary["agents"],
         "messages": summary["messages"]["sent"],
         "bytes": meter.sent_bytes,
+        "grid": summary["grid"] and {key: summary["grid"][key] for key in _OF_A_GRID},
         "late_ticks": summary["late_ticks"],
         "passed": summary["expect"]["passed"] if summary["expect"] else None,
         "own_frequencies": _own_frequencies(resolved, summary["liars"]),

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from phasetree.strings import counted, figure
+from phasetree.studies.compare.laws import median
 from phasetree.views.text.analyse import table
 
 Found = Mapping[str, Any]  # what `LawStudy.to_dict` gives, or one law of it
@@ -18,11 +19,11 @@ class Line(NamedTuple):
 
 def opening(found: Found) -> str:
     seeds = found["seeds"]
-    over = f"seed {seeds[0]}" if len(seeds) == 1 else f"the median of {len(seeds):,} seeds"
+    over = f"for seed {seeds[0]}" if len(seeds) == 1 else f"the median of {len(seeds):,} seeds"
     return (
         f"{counted(len(found['laws']), 'law')} on {counted(found['agents'], 'agent')} for "
         f"{found['duration']:g} s, on the {found['engine']} engine, with a tolerance of "
-        f"{found['tolerance']:g} rad. Each figure is for {over}."
+        f"{found['tolerance']:g} rad. Each figure is {over}."
     )
 
 
@@ -38,6 +39,9 @@ def lines(found: Found) -> Iterator[Line]:
         return [f"{sum(map(holds, law['runs']))} of {seeds}" for law in laws]
 
     yield Line("Verdict", [_verdict(law) for law in laws])
+    if any(run["grid"] for run in runs):  # a sound grid keeps its angles apart, so it is "locked"
+        yield Line("State of the grid", [_state(law) for law in laws])
+        yield Line("Nadir (Hz)", [_nadir(law) for law in laws])
     yield Line("Seeds synchronized", share(lambda run: run["verdict"] == "synchronized"))
     if any(run["passed"] is not None for run in runs):
         yield Line("Seeds that met [expect]", share(lambda run: bool(run["passed"])))
@@ -108,6 +112,16 @@ def _verdict(law: Found) -> str:
     if law["failures"]:
         return "broke"
     return str(next(iter(law["verdicts"]))) if len(law["verdicts"]) == 1 else "mixed"
+
+
+def _state(law: Found) -> str:
+    states = {run["grid"]["state"] or "-" for run in law["runs"]} or {"-"}
+    return str(states.pop()).replace("_", " ") if len(states) == 1 else "mixed"
+
+
+def _nadir(law: Found) -> str:
+    nadir = median(run["grid"]["nadir_hz"] for run in law["runs"])
+    return "-" if nadir is None else f"{nadir:.5g}"
 
 
 def _in_own_range(run: Found) -> bool:
