@@ -52,6 +52,12 @@ class PortableClass:
 
         return _TRACKING_ID.sub(b"", _by_value(self.load(), cloudpickle.dumps))
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, PortableClass) and self.load() is other.load()
+
+    def __hash__(self) -> int:
+        return hash(self.load())
+
     def __reduce__(self) -> tuple[Any, ...]:
         return PortableClass, (None, self.pack())
 

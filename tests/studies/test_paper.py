@@ -120,6 +120,9 @@ def test_the_command_writes_its_figures_and_its_table(cli):
     Path("out/mine.txt").touch()
     arguments = ("paper", "--out", "out", "--draws", 1, "--case", "first-usual-sign")
     assert cli(*arguments, "--workers", 1).status == 2
+    # A figure is replaced only where the table of claims shows who wrote it.
+    assert cli(*arguments, "--workers", 1, "--overwrite").status == 2
+    Path("out/claims.json").write_text('{"phasetree": "0.1.0", "claims": []}')
     done = cli(*arguments, "--workers", 1, "--overwrite", "--json")
     assert done.status == 0, done.err
     check_folder(Path("out"), json.loads(done.out))
