@@ -7,8 +7,6 @@ import pytest
 from fault_runs import scenario
 
 import phasetree
-from agents import wire
-from agents.agent import Agent
 
 MINE = """
 import phasetree
@@ -67,17 +65,16 @@ def test_the_figures_are_those_of_two_agents_by_hand():
     assert push["messages"] == pytest.approx(2 * 500 * 3, abs=2)
 
 
-def test_the_bytes_are_those_of_the_encoded_packets(monkeypatch):
-    sizes, tick = [], Agent.tick
+def test_each_number_that_a_law_sends_costs_nine_bytes():
+    class Talk(Push):
+        def tick(self, me):
+            me.send((0.1, 0.2, 0.3))
+            return self.push
 
-    def weighed(agent, now_ns):
-        sent = tick(agent, now_ns)
-        sizes.extend(len(wire.encode((now_ns, now_ns, message))) for _, message in sent)
-        return sent
-
-    monkeypatch.setattr(Agent, "tick", weighed)
-    found = compare(scenario(), "pi").laws["pi"]
-    assert (found["messages"], found["bytes"]) == (len(sizes), sum(sizes))
+    silent, talking = compare(scenario(), [Push, Talk]).laws.values()
+    assert talking["messages"] == silent["messages"] > 0
+    assert talking["bytes"] - silent["bytes"] == 3 * 9 * silent["messages"]
+    assert 2 * 9 < silent["bytes"] / silent["messages"] < 100  # a phase, a reply, and integers
 
 
 def test_every_law_has_the_same_seeds_and_each_run_is_that_of_the_run_command():

@@ -20,7 +20,7 @@ from phasetree.studies.single import run_once
 Score = dict[str, Any]
 
 CURVE_POINTS = 600
-_OF_A_GRID = ("state", "nadir_hz")
+_OF_A_GRID = ("state", "nadir_hz", "sharing_error")
 _FROM_SUMMARY = ("verdict", "first_sync_time", "sync_time", "tail_spread", "frequency", "liars")
 
 

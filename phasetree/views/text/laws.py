@@ -41,11 +41,12 @@ def lines(found: Found) -> Iterator[Line]:
     yield Line("Verdict", [_verdict(law) for law in laws])
     if any(run["grid"] for run in runs):  # a sound grid keeps its angles apart, so it is "locked"
         yield Line("State of the grid", [_state(law) for law in laws])
-        yield Line("Nadir (Hz)", [_nadir(law) for law in laws])
+        yield Line("Nadir (Hz)", [_of_grid(law, "nadir_hz", ".5g") for law in laws])
+        yield Line("Sharing error", [_of_grid(law, "sharing_error", ".1%") for law in laws])
     yield Line("Seeds synchronized", share(lambda run: run["verdict"] == "synchronized"))
     if any(run["passed"] is not None for run in runs):
         yield Line("Seeds that met [expect]", share(lambda run: bool(run["passed"])))
-    yield Line("Time to sync (s)", each("first_sync_time", _time))
+    yield Line("First in sync (s)", each("first_sync_time", _time))
     yield Line("Spread that stays (rad)", each("tail_spread"))
     yield Line("Frequency (rad/s)", each("frequency", _frequency))
     if any(run["liars"] and run["own_frequencies"] for run in runs):
@@ -88,6 +89,8 @@ def remarks(found: Found) -> Iterator[str]:
             yield f"{law['name']} broke in {broke}. With seed {seed}: {failure['reason']}"
     if any(run["liars"] for law in found["laws"] for run in law["runs"]):
         yield "An agent is left out of the spread and the frequency while it lies."
+    if any(run["grid"] for law in found["laws"] for run in law["runs"]):
+        yield "Judge a grid by its state: power flows only while the angles stay apart."
     if any(law["defaults"] for law in found["laws"]):
         yield (
             "A default is not tuned for this scenario, so a law may do better than it does here. "
@@ -119,9 +122,9 @@ def _state(law: Found) -> str:
     return str(states.pop()).replace("_", " ") if len(states) == 1 else "mixed"
 
 
-def _nadir(law: Found) -> str:
-    nadir = median(run["grid"]["nadir_hz"] for run in law["runs"])
-    return "-" if nadir is None else f"{nadir:.5g}"
+def _of_grid(law: Found, key: str, style: str) -> str:
+    value = median(run["grid"][key] for run in law["runs"])
+    return "-" if value is None else format(value, style)
 
 
 def _in_own_range(run: Found) -> bool:
