@@ -22,7 +22,7 @@ ROOT = Path(__file__).parent
 MODULES = [
     "agent", "channel", "clock", "inbox", "jumps", "me", "neighbourhood", "node", "pacing", "path",
     "peer", "port", "samples", "wire", "laws/hybrid", "laws/mesh", "laws/compensated/law",
-    "laws/compensated/track",
+    "laws/compensated/track", "runtime/loop", "runtime/transit", "runtime/transports/zeromq",
 ]  # fmt: skip
 C_FLAGS = [
     # Every operation must round as Python's does: no fused multiply-add, no x * x for pow(x, 2).

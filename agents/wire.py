@@ -4,12 +4,13 @@ Whatever `decode` returns has the right shape and only finite values in range, s
 arrives on a socket can crash an agent or make its phase infinite.
 """
 
+import struct
 from typing import Final
 from zlib import crc32
 
 import msgpack
 
-from agents.message import MAX_EXTRA, MAX_VALUE, Packet
+from agents.message import MAX_EXTRA, MAX_VALUE, Message, Packet
 
 VERSION: Final = 1
 MAX_BYTES: Final = 512
@@ -18,7 +19,11 @@ MAX_BYTES: Final = 512
 MAX_THETA: Final = 6.3
 MAX_SIGMA: Final = 1e6
 MAX_COUNT: Final = 2**62
+_LARGEST_COUNT: Final = MAX_COUNT - 1  # compiled, this one still fits a word
+_RESIDUE: Final = 0x2144DF1C  # the CRC-32 of any bytes that end in their own
 
+_crc32: Final = crc32
+_checksum_bytes: Final = struct.Struct("<I").pack
 _pack: Final = msgpack.Packer().pack
 _unpack: Final = msgpack.unpackb
 
@@ -34,39 +39,43 @@ class VersionError(WireError):
 def encode(packet: Packet) -> bytes:
     due_ns, sent_ns, message = packet
     body: bytes = _pack((VERSION, due_ns, sent_ns, message))
-    return body + crc32(body).to_bytes(4, "little")
+    return body + _checksum_bytes(_crc32(body))
 
 
 def decode(data: bytes) -> Packet:
     if not 4 < len(data) <= MAX_BYTES:
         raise WireError(f"a packet has 5 to {MAX_BYTES} bytes, and this has {len(data)}")
-    body = data[:-4]
-    if crc32(body) != int.from_bytes(data[-4:], "little"):
+    if _crc32(data) != _RESIDUE:
         raise WireError("the checksum is wrong")
     try:
-        fields = _unpack(body, use_list=False)
+        fields = _unpack(data[:-4], use_list=False)
         if fields[0] != VERSION:
             raise _other_version(fields)
         _, due_ns, sent_ns, message = fields
-        (sender, incarnation, sequence, stamp_ns, theta, wraps, sigma,
-         echo_ns, received_ns, (heard, owns, epoch, root, depth), extra) = message  # fmt: skip
-        # `|` takes integers alone, so one expression checks both the types and the signs.
-        counts = due_ns | sent_ns | sender | incarnation | sequence | epoch | root | depth
-        signed = abs(stamp_ns) | abs(echo_ns) | abs(received_ns) | abs(wraps) | abs(heard)
-        if (
-            0 <= (counts | signed) < MAX_COUNT
-            and -MAX_THETA < theta < MAX_THETA
-            and -MAX_SIGMA <= sigma <= MAX_SIGMA
-            and type(owns) is bool
-            and type(message) is type(message[9]) is type(extra) is tuple
-            and (not extra or _in_range(extra))
-        ):
+        if _is_sound(due_ns, sent_ns, message) and type(message) is type(message[9]) is tuple:
             return due_ns, sent_ns, message
     except WireError:
         raise
     except Exception as error:  # msgpack raises more kinds than it documents
         raise WireError(f"the packet is malformed: {error}") from None
     raise WireError("a value of the packet is out of range")
+
+
+def _is_sound(due_ns: int, sent_ns: int, message: Message) -> bool:
+    """A wrong type is refused too. Compiled code does that as it is called, with a TypeError."""
+    (sender, incarnation, sequence, stamp_ns, theta, wraps, sigma,
+     echo_ns, received_ns, (heard, owns, epoch, root, depth), extra) = message  # fmt: skip
+    # `|` takes integers alone, so one expression checks both the types and the signs.
+    counts = due_ns | sent_ns | sender | incarnation | sequence | epoch | root | depth
+    signed = abs(stamp_ns) | abs(echo_ns) | abs(received_ns) | abs(wraps) | abs(heard)
+    return (
+        0 <= (counts | signed) <= _LARGEST_COUNT
+        and -MAX_THETA < theta < MAX_THETA
+        and -MAX_SIGMA <= sigma <= MAX_SIGMA
+        and type(owns) is bool
+        and type(extra) is tuple
+        and (not extra or _in_range(extra))
+    )
 
 
 def _in_range(extra: tuple[float, ...]) -> bool:

@@ -31,6 +31,7 @@ from agents.runtime.journal import FOLDER, JournalLostError
 from agents.runtime.transports import transport_class
 from agents.timebase import NEVER_NS, SECOND_NS
 from coordinator import ledger, open_files
+from coordinator.ballast import fill_gaps
 from coordinator.control import ControlServer, RefusedError
 from coordinator.lifecycle import Lifecycle, Step
 from coordinator.plan import Plan, beyond_reach
@@ -132,6 +133,8 @@ class Launcher:
         for spec in (self._wiring.spec, *self._plan.externals.values()):
             transport_class(spec)  # imported once, for all to share
         self._load_law()
+        gc.collect()  # it also empties the lists of spare objects, which lie scattered
+        self._ballast = fill_gaps()
         gc.freeze()  # or collections in the children would copy every shared page
         starters = self._lifecycle.starters
         self._processes.gather([a for a in starters if a in self._mine], starters, self._called_off)

@@ -7,7 +7,8 @@ input held, as its plant would have moved on, and counts the ticks that it misse
 
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any, Final
 
 from agents.node import Node
 from agents.runtime.board import END, NOTICES, ORIGIN, Board
@@ -18,7 +19,7 @@ from agents.timebase import NEVER_NS
 
 # A killed agent may lose a quarter of a second of samples, and no more.
 REPORT_NS = 200_000_000
-LONGEST_SLEEP_NS = 250_000_000
+LONGEST_SLEEP_NS: Final = 250_000_000
 
 
 class TransportOutlet:
@@ -39,11 +40,13 @@ class TickLoop:
         slowdown: float,
         launcher: int | None = None,
         kills_ns: Sequence[int] = (),
+        clocks: Any = time,
     ) -> None:
-        """With `launcher`, the process ends when that parent is gone."""
+        """With `launcher`, the process ends when that parent is gone. `clocks` is like `time`."""
+        self._time = clocks
         self._node = node
         self._transport = transport
-        self._transits = TransitWatch(transport, time.monotonic_ns, slowdown)
+        self._transits = TransitWatch(transport, self._time.monotonic_ns, slowdown)
         self._journal = journal
         self._board = board
         self._slowdown = slowdown
@@ -51,7 +54,7 @@ class TickLoop:
         self._kills_ns = list(kills_ns)
         self._report_every_ns = int(REPORT_NS / max(slowdown, 1))
         self._report_ns = 0
-        self._cpu_ns = time.process_time_ns()
+        self._cpu_ns = self._time.process_time_ns()
         self._end_ns = board.slots[END]
         self._interrupted = False
         self._excused = node.agent.now_ns > 0  # a restart takes a moment, which is not lateness
@@ -68,7 +71,9 @@ class TickLoop:
     def run(self) -> None:
         node, slots, receive = self._node, self._board.slots, self._transport.receive
         grid, slowdown, origin_ns = node.config.ticks, self._slowdown, slots[ORIGIN]
-        clock, sleep = time.monotonic_ns, time.sleep
+        clock: Callable[[], int] = self._time.monotonic_ns
+        sleep = self._time.sleep
+        span_ns, steps, lag_ns = grid.span_ns, grid.steps, grid.lag_ns
         tick = grid.first_from(node.agent.now_ns)
         now_ns = grid.time_ns(tick)
         notices = 0
@@ -89,7 +94,7 @@ class TickLoop:
                 notices = slots[NOTICES]
                 self._read_board()
                 origin_ns = slots[ORIGIN]  # nudged on several hosts, as their clocks drift apart
-            next_ns = grid.time_ns(tick + 1)
+            next_ns = (tick + 1) * span_ns // steps + lag_ns  # `grid.time_ns`, without the call
             if origin_ns + next_ns * slowdown <= clock():
                 tick = self._skip_from(tick)
                 now_ns, next_ns = grid.time_ns(tick), grid.time_ns(tick + 1)
@@ -108,7 +113,7 @@ class TickLoop:
         self._finish()
 
     def _model_ns(self) -> int:
-        return int((time.monotonic_ns() - self._board.slots[ORIGIN]) / self._slowdown)
+        return int((self._time.monotonic_ns() - self._board.slots[ORIGIN]) / self._slowdown)
 
     def _skip_from(self, tick: int) -> int:
         grid = self._node.config.ticks
@@ -119,7 +124,7 @@ class TickLoop:
 
     def _idle(self, coming_ns: int) -> None:
         """Between ticks that lie far apart, keep sampling and watch for the end."""
-        time.sleep(REPORT_NS * 0.5e-9)
+        self._time.sleep(REPORT_NS * 0.5e-9)
         self._read_board()
         self._node.catch_up(min(self._model_ns(), coming_ns - 1, self._end_ns))
         self._report()
@@ -147,12 +152,12 @@ class TickLoop:
             if left_ns > LONGEST_SLEEP_NS:
                 self._idle(self._end_ns)
             else:
-                time.sleep(left_ns * 1e-9)
+                self._time.sleep(left_ns * 1e-9)
         self._node.finish(self._end_ns)
         self._write()
 
     def _write(self) -> None:
-        cpu_ns = time.process_time_ns()
+        cpu_ns = self._time.process_time_ns()
         report = self._node.report(cpu_ns - self._cpu_ns)
         self._journal.write(report._replace(transits_ns=self._transits.take()))
         self._cpu_ns = cpu_ns

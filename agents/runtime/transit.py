@@ -7,11 +7,12 @@ which the receiver adds afterwards, does not.
 """
 
 from collections.abc import Callable
+from typing import Final
 
 from agents import wire
 from agents.runtime.transports import Transport
 
-WATCH_EVERY = 32  # ticks
+WATCH_EVERY: Final = 32  # ticks
 MOST_WATCHED = 10_000  # packets, so that a flood cannot fill the memory
 
 

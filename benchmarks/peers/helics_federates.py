@@ -6,6 +6,7 @@ request is granted at once, which is the cheapest way to have publications deliv
 """
 
 import multiprocessing
+import os
 import socket
 import sys
 import time
@@ -18,6 +19,7 @@ import msgpack
 from benchmarks.peers.harness import HOST, Race, main, message
 
 TIMING = {"grants": "distributed", "unsynchronized": "async"}
+FLAGS = helics.HELICS_FLAG_UNINTERRUPTIBLE, helics.HELICS_FLAG_IGNORE_TIME_MISMATCH_WARNINGS
 SPARE_PORTS = 50
 
 
@@ -32,18 +34,21 @@ def free_range(count: int) -> int:
 
 
 def broker(options: str, agents: int) -> None:
+    os.dup2(2, 1)  # HELICS logs to standard output, which is for the result
     running = helics.helicsCreateBroker("zmq", "", f"{options} --federates={agents}")
     helics.helicsBrokerWaitForDisconnect(running, -1)
 
 
 def agent(options: str, race: Race, index: int) -> None:
+    os.dup2(2, 1)
     info = helics.helicsCreateFederateInfo()
     helics.helicsFederateInfoSetCoreTypeFromString(info, "zmq")
     helics.helicsFederateInfoSetCoreInitString(info, f"{options} --federates=1")
     helics.helicsFederateInfoSetTimeProperty(
         info, helics.HELICS_PROPERTY_TIME_PERIOD, 1 / race.rate
     )
-    helics.helicsFederateInfoSetFlagOption(info, helics.HELICS_FLAG_UNINTERRUPTIBLE, True)
+    for flag in FLAGS:
+        helics.helicsFederateInfoSetFlagOption(info, flag, True)
     federate = helics.helicsCreateValueFederate(f"agent{index}", info)
     kind = helics.HELICS_DATA_TYPE_RAW
     own = helics.helicsFederateRegisterGlobalPublication(federate, f"state{index}", kind)

@@ -42,33 +42,32 @@ class World:
         self.reports.append((self.now_ns - START_NS, report))
 
 
-def run_alone(monkeypatch, tmp_path, stalls_ns=(), **keys):
+def run_alone(tmp_path, stalls_ns=(), **keys):
     scenario = Scenario(network={"shape": "path", "agents": 2}, oscillators={"omega": 1}, **keys)
     plan, world = make_plan(resolve(scenario)), World(stalls_ns)
-    monkeypatch.setattr(loop, "time", world)
     board = Board(tmp_path, plan.duration_ns)
     board.slots[ORIGIN] = START_NS
     node = Node(plan.agents[0], 0, 0, loop.TransportOutlet(world))
-    loop.TickLoop(node, world, world, board, plan.slowdown).run()
+    loop.TickLoop(node, world, world, board, plan.slowdown, clocks=world).run()
     return world
 
 
 @pytest.mark.parametrize("slowdown", [1, 3])
-def test_deadlines_are_absolute_so_lateness_does_not_add_up(monkeypatch, tmp_path, slowdown):
-    world = run_alone(monkeypatch, tmp_path, duration=5, slowdown=slowdown)
+def test_deadlines_are_absolute_so_lateness_does_not_add_up(tmp_path, slowdown):
+    world = run_alone(tmp_path, duration=5, slowdown=slowdown)
     assert world.sends[1:] == [tick * 5_000_000 * slowdown + 70_000 for tick in range(1, 1000)]
 
 
-def test_a_late_agent_counts_the_ticks_that_it_missed_and_loses_no_sample(monkeypatch, tmp_path):
-    world = run_alone(monkeypatch, tmp_path, {50: 37_000_000}, duration=1)
+def test_a_late_agent_counts_the_ticks_that_it_missed_and_loses_no_sample(tmp_path):
+    world = run_alone(tmp_path, {50: 37_000_000}, duration=1)
     reports = [report for _, report in world.reports]
     assert (sum(r.late for r in reports), sum(r.ticks for r in reports)) == (7, 193)
     assert sum(len(report.theta) for report in reports) == 8 * 101
 
 
 @pytest.mark.parametrize("rate", [0.5, 3, 4, 7, 200])
-def test_a_kill_at_any_moment_loses_at_most_a_quarter_second(monkeypatch, tmp_path, rate):
-    world = run_alone(monkeypatch, tmp_path, duration=4.1, rate=rate)
+def test_a_kill_at_any_moment_loses_at_most_a_quarter_second(tmp_path, rate):
+    world = run_alone(tmp_path, duration=4.1, rate=rate)
     for (_, kept), (next_write_ns, _) in itertools.pairwise(world.reports):
         assert next_write_ns - kept.until_ns <= 250_000_000 + 70_000
     assert world.reports[0][0] <= 250_000_000

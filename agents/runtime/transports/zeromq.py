@@ -6,23 +6,24 @@ The spec has `addresses`, by agent. It may have `neighbours`: how many of them t
 import select
 import time
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Final
 
 import zmq
+from mypy_extensions import mypyc_attr
 
 from agents.runtime.transports.network import BACKLOG
 
 # A peer that sends more is disconnected. It is far above the packet limit, so that a packet
 # that is merely too large reaches the decoder and is counted.
 MAX_FRAME_BYTES = 65_536
-QUEUED_PER_LINK = 1000
+QUEUED_PER_LINK: Final = 1000
 RECONNECT_MS = 50
 
 # Plain integers and the compiled methods: the enum and wrapper of pyzmq cost more than the call.
-_NOBLOCK = int(zmq.NOBLOCK)
-_send: Any = zmq.backend.Socket.send
-_receive: Any = zmq.backend.Socket.recv
-_poll: Any = zmq.backend.zmq_poll
+_NOBLOCK: Final = int(zmq.NOBLOCK)
+_send: Final[Any] = zmq.backend.Socket.send
+_receive: Final[Any] = zmq.backend.Socket.recv
+_poll: Final[Any] = zmq.backend.zmq_poll
 
 
 def _most_sockets(spec: Mapping[str, Any]) -> int:
@@ -31,6 +32,7 @@ def _most_sockets(spec: Mapping[str, Any]) -> int:
     return 1023 + 6 * neighbours
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Endpoint:
     def __init__(self, spec: Mapping[str, Any], index: int) -> None:
         self._addresses = spec["addresses"]
@@ -43,6 +45,7 @@ class Endpoint:
         self._inbound.setsockopt(zmq.BACKLOG, BACKLOG)
         self._watched = [(self._inbound, int(zmq.POLLIN))]
         self._outbound: dict[int, zmq.Socket[bytes]] = {}
+        self._likely = 0  # packets at the next read
         self._listen(index)
 
     def _listen(self, index: int) -> None:
@@ -84,11 +87,13 @@ class Endpoint:
         arrived: list[bytes] = []
         most = 2 * QUEUED_PER_LINK * (len(self._outbound) + 1)
         try:
-            # Asking first nearly halves the cost, since pyzmq builds its exceptions in Python.
-            while _poll(self._watched, 0) and len(arrived) < most:
+            # Reading when nothing is there costs more than asking, since pyzmq builds its
+            # exceptions in Python. So it asks first, but for as many as are likely to have come.
+            while (len(arrived) < self._likely or _poll(self._watched, 0)) and len(arrived) < most:
                 arrived.append(_receive(self._inbound, _NOBLOCK))
         except zmq.Again:
             pass
+        self._likely = min(len(arrived), len(self._outbound))
         return arrived
 
     def wait(self, timeout_s: float) -> None:
