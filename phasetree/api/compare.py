@@ -21,11 +21,11 @@ if TYPE_CHECKING:
 
 
 class Comparison(EngineComparison):
-    """`print(comparison)` gives it in words."""
+    """How the engines differ on one scenario. `print(comparison)` gives it in words."""
 
     @cached_property
     def runs(self) -> dict[str, Run]:
-        """By engine."""
+        """Each engine's run, by the engine's name."""
         return {engine: Run.of(recorded) for engine, recorded in self.recorded.items()}
 
     def figure(self) -> "Figure":

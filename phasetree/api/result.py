@@ -40,7 +40,10 @@ class Summary(dict[str, Any]):
 
 
 class Run:
-    """The arrays are read from the folder when first used. Samples are rows, agents columns."""
+    """A recorded run, whose folder is `path`. Its arrays are read when they are first used.
+
+    They have a row for each sample and, where it applies, a column for each agent.
+    """
 
     _nodes: Sequence[Hashable] = ()  # of the networkx graph that the scenario was made from
 
@@ -66,12 +69,12 @@ class Run:
 
     @property
     def scenario(self) -> Scenario:
-        """With every drawn value and injected fault, so that running it repeats the run."""
+        """The scenario, with every drawn value and injected fault. Running it repeats the run."""
         return self.recording.scenario
 
     @property
     def agents(self) -> list[str]:
-        """Their names, in the order of the columns."""
+        """The agents' names, in the order of the columns."""
         return self.recording.resolved.network.names
 
     @cached_property
@@ -81,11 +84,12 @@ class Run:
 
     @property
     def complete(self) -> bool:
+        """Whether the run reached its end, with nothing missing from its recording."""
         return bool(self.summary["complete"])
 
     @property
     def time(self) -> NDArray[np.float64]:
-        """Of each sample, in model seconds."""
+        """The time of each sample, in model seconds."""
         return self._samples["time"]
 
     @property

@@ -1,6 +1,7 @@
 """A scenario, checked key by key. What depends on the network is checked when it is resolved."""
 
 import copy
+import inspect
 from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -42,6 +43,18 @@ class Scenario(Section):
         Scenario(network={"shape": "ring", "agents": 10}, links={"delay": "20ms"})
 
     `network` may be a networkx graph, and any list a numpy array. Bad input raises InputError.
+    Only `network` or `grid` is required. docs/reference/scenario.md has the keys of each section.
+
+    - `description`, `seed`: the question that it answers, and the seed of every random draw.
+    - `duration`, `rate`, `sample_rate`: model seconds, and the ticks and samples in each.
+    - `tolerance`: the spread that counts as in sync, in rad.
+    - `send_rate`, `send_threshold`, `heartbeat`, `spare_heartbeat`, `stagger_ticks`: when to send.
+    - `network`, `grid`: who can talk to whom, and the machines of a power grid.
+    - `oscillators`, `coupling`: the frequencies and phases, and the law with its gain.
+    - `links`, `link`: the delay and loss of every link, and a list of exceptions.
+    - `fault`, `expect`: a list of faults, and what must hold.
+    - `slowdown`, `transport`, `zmq`, `mqtt`, `host`, `external`: how and where a live run goes.
+    - `ideal`: the ideal engine's accuracy.
     """
 
     HEADING = "at the top, before any [section]"
@@ -153,6 +166,7 @@ class Scenario(Section):
         return {key: value for key, value in keys.items() if value not in ([], {})}
 
     def to_toml(self) -> str:
+        """The text of a scenario file."""
         try:
             return tomli_w.dumps(self.to_dict())
         except TypeError as error:
@@ -162,6 +176,19 @@ class Scenario(Section):
         """Write it as a scenario file."""
         with drafting(Path(path)) as file:
             file.write(self.to_toml().encode())
+
+
+# pydantic makes a signature only when a model is first used, so `help` would show `**keys`.
+Scenario.__signature__ = inspect.Signature(
+    [
+        inspect.Parameter(
+            key,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=... if field.is_required() or field.default_factory else field.default,
+        )
+        for key, field in Scenario.model_fields.items()
+    ]
+)
 
 
 def with_changes(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 import scipy.io
 from deployments import free_port
-from user_laws import BLOCKS, PAGE, PAIR, PI_SOURCE, under, write_pi
+from user_laws import BLOCKS, PAIR, PI_SOURCE, under, write_pi
 
 import phasetree
 from phasetree import InputError, Law
@@ -45,8 +45,10 @@ def test_the_page_does_what_it_says(cli):
 
 
 def test_the_page_names_only_what_there_is():
+    page = (Path(__file__).parents[2] / "docs/reference/laws.md").read_text(encoding="utf-8")
+
     def listed(heading):
-        table = PAGE.partition(f"| {heading} | meaning |")[2].partition("\n\n")[0]
+        table = page.partition(f"| {heading} | meaning |")[2].partition("\n\n")[0]
         cells = [row.split("|")[1] for row in table.strip().splitlines()[1:]]
         return [name for cell in cells for name in cell.split("`")[1::2]]
 
