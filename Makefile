@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Tests and benchmarks start many interpreters, and each would compile the source anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo compile test test-compiled test-slow lint bench
+.PHONY: demo compile test test-compiled test-slow lint docs bench
 
 demo: .venv/has-plain
 	$(BIN)/phasetree run demo --out runs/demo --overwrite
@@ -33,6 +33,9 @@ lint: .venv/has-test .venv/has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/has-docs
+	$(BIN)/mkdocs build --strict
 
 bench: .venv/has-bench compile
 	$(BIN)/python -m benchmarks $(ONLY)

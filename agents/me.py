@@ -22,7 +22,7 @@ MAX_JUMP = 1e9  # rad
 
 
 class Me:
-    """What `Law.tick` is given. docs/laws.md describes each attribute."""
+    """What `Law.tick` is given. docs/reference/laws.md describes each attribute."""
 
     __slots__ = (
         "_clock",

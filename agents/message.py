@@ -33,7 +33,7 @@ Message = tuple[
 # A message on its way, ordered by when it may be used: (due_ns, sent_ns, message).
 Packet = tuple[int, int, Message]
 
-# (time_ns, kind, peer or NOBODY, value). docs/recording.md lists the kinds.
+# (time_ns, kind, peer or NOBODY, value). docs/reference/recording.md lists the kinds.
 Event = tuple[int, str, int, int | float | str]
 
 EDGE_EVENTS = frozenset({"edge_up", "edge_jump", "edge_down"})

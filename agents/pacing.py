@@ -3,7 +3,7 @@
 A send rate gives a link evenly spaced slots, with one packet in each. News does not wait for its
 slot but takes it early, so a pulse keeps its timing and the rate still holds. News is a change in
 the election, or a message from a law that had been silent. A message that finds no slot waits for
-the next packet, unless a newer one replaces it. docs/messages.md describes the keys.
+the next packet, unless a newer one replaces it. docs/reference/messages.md describes the keys.
 """
 
 from collections.abc import Sequence

@@ -20,7 +20,7 @@ class Told(NamedTuple):
 
 
 class Peer:
-    """A neighbour, as a law sees it. docs/laws.md lists what is meant for a law."""
+    """A neighbour, as a law sees it. docs/reference/laws.md lists what is meant for a law."""
 
     __slots__ = (
         "_clock",

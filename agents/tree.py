@@ -7,7 +7,7 @@ In the election each agent has a key (−epoch, root, depth), and two rules hold
 
 By rule 1 the parent's key is now at most what was heard, so keys fall strictly along parent
 pointers, and the pointers form no cycle at any instant. A pointer names an incarnation: a restarted
-agent, whose key began again, is a stranger. docs/tree.md has the whole argument.
+agent, whose key began again, is a stranger. docs/theory/tree.md has the whole argument.
 """
 
 from collections.abc import Collection, Mapping

@@ -1,4 +1,4 @@
-"""Coupling over every link, with no twisted rest. docs/mesh.md has the argument.
+"""Coupling over every link, with no twisted rest. docs/theory/mesh.md has the argument.
 
     x_i = θ_i + 2π·k_i                    the phase, lifted to the real line by whole turns
     u_i = Σ_j κ·σ(x_j + ν·age − x_i)      over every neighbour that shares the agent's frame

@@ -19,6 +19,8 @@ These are the public names of `phasetree`. `help()` gives the same text, with th
 `Law`, `Me`, `Peer` and `Setup` are described under [the law interface](laws.md).
 """
 LAW_INTERFACE = {"Law", "Me", "Peer", "Setup"}
+# Methods that serve pydantic or the rest of the package, and are not for users.
+INTERNAL = {"model_post_init", "graph_nodes", "by_name", "unit_warnings"}
 WIDTH = 96
 
 
@@ -54,12 +56,12 @@ def _call(name: str, function: object) -> str:
 
 def _words(thing: object) -> str:
     text = inspect.cleandoc(thing.__doc__ or "")
-    return re.sub(r"docs/(\w+/(\w+)\.md)", r"[The page on \2](../\1)", text)
+    return re.sub(r"docs/(\w+/\w+\.md)", r"[The reference](../\1)", text)
 
 
 def _members(kind: type) -> list[str]:
     """Its fields, and each method or property that has a docstring."""
-    parts, items, seen = [], [], set()
+    parts, items, seen = [], [], set(INTERNAL)
     fields = getattr(kind, "_fields", None) or getattr(kind, "__dataclass_fields__", ())
     if public := [f"`{name}`" for name in fields if not name.startswith("_")]:
         parts.append(textwrap.fill(f"Its fields are {', '.join(public)}.", WIDTH))
@@ -73,7 +75,7 @@ def _members(kind: type) -> list[str]:
                 seen.add(name)
                 head = f"{name}{_arguments(member) if called else ''}"
                 words = textwrap.fill(" ".join(_words(member).split()), WIDTH)
-                items.append(f"- `{head}`\n{textwrap.indent(words, '  ')}")
+                items.append(f"- `{head}`:\n{textwrap.indent(words, '  ')}")
     return [*parts, "\n".join(items)] if items else parts
 
 

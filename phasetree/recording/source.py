@@ -14,7 +14,10 @@ Source = str | PathLike[str] | Scenario | Mapping[str, Any]
 
 
 def read_scenario(source: Source, changes: Mapping[str, Any] | None = None) -> Scenario:
-    """`changes` sets dotted keys, such as `{"coupling.kappa": 20}`."""
+    """Read a scenario from a file, an example's name, a run's folder or a dict.
+
+    `changes` sets dotted keys, such as `{"coupling.kappa": 20}`.
+    """
     if isinstance(source, Scenario):
         return source.changed(changes) if changes else source
     if isinstance(source, Mapping):

@@ -2,6 +2,7 @@
 
 import asyncio
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -35,16 +36,20 @@ def blocks(name):
     ("name", "out"),
     [
         pytest.param("tutorial.md", "live", marks=pytest.mark.live),
+        ("grid.md", "closed-loop"),
+        ("compensation.md", None),
+        pytest.param("network.md", "mains-run", marks=pytest.mark.slow),
+        pytest.param("reconfiguration.md", None, marks=pytest.mark.slow),
         pytest.param("microgrid.md", "restored", marks=pytest.mark.slow),
         pytest.param("compare.md", "abilene", marks=pytest.mark.slow),
     ],
 )
 def test_a_guide_does_what_it_says(cli, tmp_path, name, out):
     printed = ""
-    for language, text in blocks(name):
+    for language, text in blocks(f"guides/{name}"):
         if language == "text":
             assert [line for line in text.splitlines() if line not in printed] == [], printed
-        elif language == "python":
+        elif language != "sh":
             continue
         elif not text.startswith("phasetree"):
             subprocess.run(["sh", "-ec", text], check=True)
@@ -53,7 +58,7 @@ def test_a_guide_does_what_it_says(cli, tmp_path, name, out):
                 done = cli(*shlex.split(line, comments=True)[1:])
                 assert done.status == line.endswith("# exits with 1"), (line, done)
                 printed = done.out
-    assert (tmp_path / out / "report.html").exists()
+    assert out is None or (tmp_path / out / "report.html").exists()
 
 
 def test_the_python_page_runs_as_a_script_with_no_guard(tmp_path):
@@ -67,11 +72,31 @@ def test_the_python_page_runs_as_a_script_with_no_guard(tmp_path):
     assert (tmp_path / "gains.pdf").exists()
 
 
+def test_the_api_page_is_what_the_docstrings_say():
+    written = runpy.run_path(DOCS / "tools/api_page.py")["page"]()
+    assert page("api.md") == written, "run docs/tools/api_page.py"
+
+
+def test_help_shows_every_key_of_a_scenario():
+    keys = list(phasetree.Scenario.model_fields)
+    assert [key for key in keys if f"`{key}`" not in phasetree.Scenario.__doc__] == []
+    # In a fresh process, since pydantic makes a signature of its own at the first use.
+    code = "import inspect, phasetree; print(*inspect.signature(phasetree.Scenario).parameters)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == keys
+
+
 def test_every_public_name_and_column_is_documented():
     for name in set(phasetree.__all__) - {"__version__"}:
+        assert f"`{name}`" in page("api.md"), name
         assert getattr(phasetree, name).__doc__, name
-        assert re.search(rf"`{name}[`(]", page("python.md")), name
     assert [column for column in COLUMNS if f"`{column}`" not in page("sweep.md")] == []
+
+
+def test_the_source_names_only_pages_that_exist():
+    for package in ("agents", "coordinator", "phasetree", "benchmarks"):
+        for file in (DOCS.parent / package).rglob("*.py"):
+            for name in re.findall(r"docs/([\w/]+\.md)", file.read_text(encoding="utf-8")):
+                assert (DOCS / name).exists(), (file, name)
 
 
 def test_importing_loads_nothing_heavy():
@@ -107,9 +132,9 @@ def test_the_readmes_scenario_synchronizes_after_its_fault(tmp_path):
     assert summary.sync_time > summary.faults[0]["end"]["at"]
 
 
-def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
+def test_every_link_leads_somewhere_and_the_overview_lists_every_page():
     names = [f"./{path.relative_to(DOCS)}" for path in DOCS.rglob("*.md")]
-    assert [name for name in names if f"(docs/{name[2:]})" not in page("../README.md")] == []
+    assert [name for name in names if f"({name[2:]})" not in page("index.md")] == ["./index.md"]
     for name in [*names, "../README.md"]:
         for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page(name)):
             target = Path(name).parent / file if file else name
