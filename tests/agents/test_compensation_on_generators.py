@@ -60,13 +60,19 @@ def test_case9_ends_no_worse_than_with_no_coupling(delay_ms, free_case9):
     assert run.spread(9) <= free_case9
 
 
+@pytest.mark.parametrize("delay_ms", delays_ms(250))
+def test_a_machine_that_is_the_reference_is_not_shaken(delay_ms, free_pair):
+    changes = {"coupling.reference": 0, "links.delay": delay_ms / 1000}
+    assert watch(TWO_MACHINES, changes).spread(11) <= free_pair
+
+
 @pytest.mark.parametrize(
     "changes",
     [
-        {"coupling.reference": 0, "links.delay": "150ms"},
+        {"coupling.reference": 0, "links.delay": "200ms", "send_rate": 10},
         {"coupling.clock": "estimated", "links": {"delay": 0.2, "jitter": 0.02, "loss": 0.1}},
     ],
-    ids=["one is the reference", "estimated clocks"],
+    ids=["a reference sends seldom", "estimated clocks"],
 )
 def test_two_machines_are_not_shaken_either_when(changes, free_pair):
     assert watch(TWO_MACHINES, changes).spread(11) <= free_pair

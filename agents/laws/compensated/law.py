@@ -54,6 +54,7 @@ class Compensated(Law):
         self.reported = 0.0  # what this agent puts into the mean: ω̂, or its slow average
         self.carrier = 0.0  # ν, smoothed over a round trip
         self._generator = False
+        self._swings = False  # it has inertia
         self._reach_ns = 0.0  # how long news takes from the farthest agent
         self._measured = False
         self._last: tuple[float, int] | None = None
@@ -63,6 +64,7 @@ class Compensated(Law):
 
     def start(self, me: Me) -> None:
         self._generator = me.plant["kind"] not in _FREE_PLANTS
+        self._swings = me.plant["kind"] == "swing"
 
     def tick(self, me: Me) -> float:
         clock_ns = me.time_ns
@@ -175,6 +177,8 @@ class Compensated(Law):
         for peer, m in mismatches.items():
             track = tracks[peer.index]
             gain = 1e9 / max(track.trip_ns, least_trip_ns)
+            if track.led and self._swings:
+                gain = min(gain, _following_gain(me, track.trip_ns))
             limit = min(kappa * peer.weight, gain * LINEAR_RANGE)
             edge_pull = max(-limit, min(limit, -gain * m))
             slowest_ns = max(slowest_ns, track.trip_ns)
@@ -200,3 +204,11 @@ class Compensated(Law):
             else:
                 sides[peer] = (agents - track.agents, lead, 1.0)
         return drive, sides
+
+
+def _following_gain(me: Me, trip_ns: float) -> float:
+    """Nothing cancels a reference's swing, and a machine that copied it late would feed it. So the
+    pull toward a reference is held to the same loop gain as the mean."""
+    uptake = _UPTAKE_FROM_SENSOR if me.sensed else _UPTAKE
+    delay_ns = trip_ns / 2.0
+    return _LOOP_GAIN * 1e9 * me.period_ns / (uptake * delay_ns * delay_ns)
