@@ -113,7 +113,7 @@ def _incarnation(state: Path | None) -> int:
     except OSError as error:
         raise InputError(f"--state: cannot read {state}: {error.strerror}") from None
     if last and not (last.isdigit() and len(last) < 18):
-        raise InputError(f"--state: {state} holds something else than a count: not replacing it")
+        raise InputError(f"--state: {state} holds no count of starts, so it was not replaced")
     incarnation = max(incarnation, int(last or 0) + 1)
     with replacing(state) as file:
         file.write(b"%d\n" % incarnation)

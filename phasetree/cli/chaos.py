@@ -37,7 +37,7 @@ def command(
     patience: Annotated[
         str | None,
         typer.Option(
-            metavar="TIME", help="For the phases to settle. By default it suits the tree."
+            metavar="TIME", help="The time allowed to settle. By default it suits the tree."
         ),
     ] = None,
     keep_going: Annotated[

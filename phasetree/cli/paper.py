@@ -17,7 +17,7 @@ def command(
     engine: Annotated[
         Engine, typer.Option(help="What runs the generators that the figures show.")
     ] = Engine.ideal,
-    seed: Annotated[int, typer.Option(help="Of the figures, and of the table's first draw.")] = 1,
+    seed: Annotated[int, typer.Option(help="The seed of the figures and the first draw.")] = 1,
     draws: Annotated[int, typer.Option(help="How many draws of the generators to judge.")] = 20,
     cases: Annotated[
         list[str] | None,

@@ -55,7 +55,10 @@ def test_a_guide_does_what_it_says(cli, tmp_path, name, out):
             subprocess.run(["sh", "-ec", text], check=True)
         else:
             for line in text.splitlines():
-                done = cli(*shlex.split(line, comments=True)[1:])
+                words = shlex.split(line, comments=True)[1:]
+                if words[0] == "design" and "--no-rehearsal" not in words:
+                    words += ["--budget", "280"]  # or its advice would depend on the load
+                done = cli(*words)
                 assert done.status == line.endswith("# exits with 1"), (line, done)
                 printed = done.out
     assert out is None or (tmp_path / out / "report.html").exists()

@@ -87,7 +87,7 @@ def _found(design: DesignResult, changes: Changes, best: dict[str, Any], target:
     by_gain = not design.kappa_auto or design.target == "grid" or not changes.keys() - _NO_LARGER
     opening = f"The target is {target}."
     if not by_gain and design.search == "complete":
-        opening = f"No gain gives {target}, of those that were tried."
+        opening = f"No gain gives {target} in rehearsal."
     words = f"Advice: set {settings(changes, design)}."
     return "\n".join([opening, words, wrapped(seen, "  ", "  "), _command(changes)])
 
@@ -95,8 +95,10 @@ def _found(design: DesignResult, changes: Changes, best: dict[str, Any], target:
 def _untried(design: DesignResult, target: str) -> list[str]:
     lines = [wrapped(_nearest(design))] if design.best_seen else []
     if design.untried is None:
-        has_theory = design.theory != "none" and design.kappa_wanted is None
-        return [*lines, f"No gain gives {target}, by theory."] if has_theory else lines
+        has_theory = design.theory != "none" and design.target != "grid"  # it predicts spreads only
+        if has_theory and design.kappa_wanted is None:
+            lines.append(f"No gain gives {target}, by theory.")
+        return lines
     if not design.untried:
         return [*lines, "Untried advice, from theory alone: change nothing."]
     words = f"Untried advice, from theory alone: set {settings(design.untried, design)}."

@@ -113,7 +113,7 @@ def _of_scenario(resolved: Resolved) -> Contents:
     lines += [f"Messages: {words}"] if (words := sending_words(resolved)) else []
     facts["sigma"] = property_one(resolved.coupling.sigma, resolved.coupling.delta)
     facts["law"] = {"name": law.name, "parameters": dict(law.parameters)}
-    lines += facts["sigma"]["words"] if law.keeps_q else []
+    lines += facts["sigma"]["words"] if law.keeps_q and facts["sigma"]["c"] else []
     directions = [d for a, b in resolved.network.links for d in ((a, b), (b, a))]
     if directions := directions if links.special else directions[:1]:
         delays = [links.mean_delay_ns(*direction) / SECOND_NS for direction in directions]

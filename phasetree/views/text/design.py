@@ -103,7 +103,7 @@ def _stability_rows(design: DesignResult, at: str) -> list[Row]:
     elif design.kappa_safe is None and design.sigma != "none":
         rows.append(("largest gain", "none", "kappa_limit", "this σ never comes to rest"))
     if design.kappa_limit is not None:
-        past = "is PAST it" + (": the network is unstable" if design.stable is False else "")
+        past = "is above it" + (": the network is unstable" if design.stable is False else "")
         verdict = "is below it" if design.kappa <= design.kappa_limit else past
         limit = figure(design.kappa_limit)
         rows.append(("largest gain", limit, "kappa_limit", f"κ = {design.kappa:g} {verdict}"))
@@ -120,17 +120,15 @@ def _stability_rows(design: DesignResult, at: str) -> list[Row]:
 def _best_tree(design: DesignResult) -> str:
     goal = "the hold gain" if design.best_for == "hold" else "the delay margin"
     if design.best_is_exhaustive:
-        title = (
-            f"The best tree for {goal} ({design.basis['best_tree']}: of all the network's trees)"
-        )
+        title = f"The best tree for {goal} ({design.basis['best_tree']}: every tree was searched)"
     else:
         title = f"The best tree found for {goal} (estimate: by a heuristic)"
     figures = f"hold gain {figure(design.best_kappa_hold)}, λ {figure(design.best_lambda_min)}"
     if design.best_kappa_limit is not None:
         figures += f", largest gain {figure(design.best_kappa_limit)}"
-    key, other = "tree", "To have the agents repair it, call the key start_tree"
+    key, other = "tree", "To have the agents repair it, rename the key to start_tree"
     if design.tree == "elected":
-        key, other = "start_tree", "For a tree that is never repaired, call the key tree"
+        key, other = "start_tree", "To keep it fixed, rename the key to tree"
     return "\n".join(
         [
             f"{title}:",

@@ -27,8 +27,8 @@ _DOUBTS = {
 }
 _CAUSES = {
     "uncoupled": "No messages couple the oscillators, so nothing closes the spread.",
-    "edge_down": "An edge of the tree is down, and a given tree is not repaired: "
-    'tree = "elected" is.',
+    "edge_down": "An edge of the tree is down, and a given tree is never repaired. "
+    'With tree = "elected" the agents repair it.',
     "cycle": "The phases make a whole turn round a cycle of edges, so their pulls cancel. "
     "A tree prevents that.",
     "sine": "The sine's pulls cancel there, which the hybrid law prevents.",
@@ -133,7 +133,7 @@ def _times(summary: Summary) -> Iterator[str]:
         yield f"The samples are {span(unseen)} apart, and the recording shows nothing between them."
     if first is not None and first != last and summary["doubt"] != "alone":
         when = f"from {first:.4g} s" if first else "at the start"
-        yield f"They were first in sync {when}, and lost it later."
+        yield f"They were first in sync {when}, but did not stay so throughout."
 
 
 def _slips(summary: Summary) -> bool:
@@ -169,7 +169,7 @@ def _causes(summary: Summary) -> Iterator[str]:
         for cause in summary["causes"]:
             yield _CAUSES[cause["kind"]].format(size=figure(cause["size"]))
             if cause["kind"] == "lag" and cause["lag"] > math.pi:
-                yield f"  That is what whole turns leave of a lag of {figure(cause['lag'], 'rad')}."
+                yield f"  With its whole turns, that lag is {figure(cause['lag'], 'rad')}."
     if slow and (failed or slow["avoidable"]):
         remedy = (
             "Quicker links join its ends, but an election does not weigh latency: give a "
