@@ -309,7 +309,8 @@ def test_write_takes_a_scenario_however_it_was_typed(cli, tmp_path, text):
         ({"coupling": {"sigma": "sine"}}, {"kappa_paper", "time_paper"}),
         ({"oscillators": {"omega": [100 * math.pi, 0, 0]}}, {"kappa_paper", "time_paper"}),
     ],
-    ids=str,
+    # A set's order differs between the processes that share the tests.
+    ids=lambda value: str(sorted(value) if isinstance(value, set) else value),
 )
 def test_a_guarantee_is_given_only_where_its_assumptions_hold(changes, guaranteed):
     answer = design(PATH | changes, rehearse=False)
