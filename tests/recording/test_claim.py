@@ -35,13 +35,13 @@ def recorded(tmp_path):
 
 def meddled(monkeypatch, action):
     """Have `action` happen once, in the middle of the next run."""
-    real, actions = Experiment._logged, [action]
+    real, actions = Experiment.logged, [action]
 
-    def logged(self, recorder, claim, notes, audience):
+    def logged(self, claim, notes, audience):
         listeners = [lambda *_: actions and actions.pop()()]
-        return real(self, recorder, claim, notes, Audience(listeners))
+        return real(self, claim, notes, Audience(listeners))
 
-    monkeypatch.setattr(Experiment, "_logged", logged)
+    monkeypatch.setattr(Experiment, "logged", logged)
 
 
 @pytest.mark.parametrize(

@@ -57,7 +57,9 @@ def test_on_a_map_an_unplaced_agent_lies_between_its_neighbours_and_twins_part()
 
 def test_the_coast_runs_between_land_and_sea():
     madrid, paris, bay_of_biscay, off_marseille = [40.4, -3.7], [48.9, 2.4], [45.5, -5], [42, 5.5]
-    drawn = unpacked(json.dumps(scene(on_map(madrid, paris, bay_of_biscay, off_marseille), [])))
+    places = on_map(madrid, paris, bay_of_biscay, off_marseille)
+    law = resolve(Scenario(network={"shape": "path", "agents": 2})).coupling.law
+    drawn = unpacked(json.dumps(scene(places, [], law)))
     points = drawn["land"].reshape(-1, 2)
     rings = np.split(points, np.flatnonzero(np.isnan(points[:, 0])) + 1)[:-1]
     inside = sum(Path(ring[:-1]).contains_points(drawn["places"].reshape(-1, 2)) for ring in rings)
