@@ -69,6 +69,16 @@ def source_of(module: str) -> Path | None:
     return PACKAGE.parent / f"{module.replace('.', '/')}.py" if module in _finder.files else None
 
 
+def restore_docstring(kind: type) -> None:
+    """Compiling drops a class's docstring, which `help()` shows. Its methods' cannot be set."""
+    if file := source_of(kind.__module__):
+        import ast  # here, since every agent's process imports this module
+
+        for node in ast.parse(file.read_bytes()).body:
+            if isinstance(node, ast.ClassDef) and node.name == kind.__name__:
+                kind.__doc__ = ast.get_docstring(node, clean=False)
+
+
 def source_file(shown: str) -> str:
     """The whole path of a file in a traceback. Compiled code gives it from the package on."""
     return str(source_of(shown.removesuffix(".py").replace("/", ".")) or shown)

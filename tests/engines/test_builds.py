@@ -57,5 +57,14 @@ def test_both_builds_record_the_same():
     assert {case: digests(case) for case in CASES} == plain
 
 
+def test_both_builds_have_the_same_help_for_each_public_name():
+    code = "import phasetree as p; print(ascii([getattr(p, name).__doc__ for name in p.__all__]))"
+    compiled, plain = (
+        subprocess.check_output([sys.executable, "-c", code], env=os.environ | switch)
+        for switch in ({}, {build.PLAIN_SWITCH: "1"})
+    )
+    assert compiled == plain
+
+
 if __name__ == "__main__":
     print(json.dumps([build.description(), {case: digests(case) for case in CASES}]))
