@@ -21,7 +21,8 @@ from typing import IO, Any, NamedTuple
 
 from agents.runtime.journal import FOLDER, SUFFIX, JournalReader
 from coordinator import control, ledger, leftovers
-from coordinator.launcher import HOME_FILE, ORDER_FILE, STOP_SIGNALS
+from coordinator.handover import HOME_FILE, ORDER_FILE
+from coordinator.launcher import STOP_SIGNALS
 from coordinator.plan import Plan
 from coordinator.processes import start_timeout_s
 

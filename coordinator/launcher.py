@@ -10,7 +10,6 @@ It tells one, if any listens, of the start and the end, as JSON lines on standar
 import contextlib
 import gc
 import json
-import mmap
 import os
 import pickle
 import shutil
@@ -18,30 +17,26 @@ import signal
 import sys
 import time
 from collections.abc import Collection, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from agents.faults import Fault
 from agents.message import NOBODY
-from agents.physical import PhysicalLayer
 from agents.runtime import process
 from agents.runtime.board import END, ORIGIN, Board
-from agents.runtime.journal import FOLDER, JournalLostError
 from agents.runtime.transports import transport_class
 from agents.timebase import NEVER_NS, SECOND_NS
 from coordinator import ledger, open_files
 from coordinator.ballast import fill_gaps
 from coordinator.control import ControlServer, RefusedError
+from coordinator.handover import ORDER_FILE, own_journals, physical_layer
 from coordinator.lifecycle import Lifecycle, Step
-from coordinator.plan import Plan, beyond_reach
+from coordinator.plan import Plan
 from coordinator.processes import AgentProcesses, Exit, StartError
+from coordinator.schedule import Schedule
 from coordinator.waiting import readable
 from coordinator.wiring import Wiring
 
-ORDER_FILE = "order"
-HOME_FILE = "home"  # if it is there, the inode of the journals' folder that was made for the run
-LAYER_FILE = "layer"  # if it is there, the physical layer is shared with whoever made it
 # Wall time by which a start, a stop or an injected fault is announced, so that all act at once.
 NOTICE_NS = 20_000_000
 STOP_GRACE_NS = 1_500_000_000
@@ -71,12 +66,12 @@ class Launcher:
         self._checked_s = 0.0
         self._resumed_ns = 0  # the model time at which this process last got SIGCONT
         self._grace_ns = FINISH_GRACE_NS
-        self._faults = {fault.number: fault for fault in plan.faults}
+        self._schedule = Schedule(plan)
         self._lifecycle = Lifecycle(len(plan.agents), plan.faults)
         self._board = Board(private, plan.duration_ns)
-        self._layer = _physical_layer(private, len(plan.agents)) if plan.physical else None
+        self._layer = physical_layer(private, len(plan.agents)) if plan.physical else None
         self._wiring = Wiring(plan.transport)
-        journals = _own_journals(folder, private)
+        journals = own_journals(folder, private)
         around = process.Surroundings(
             folder, journals, private, self._wiring.spec, self._board, self._layer,
             plan.slowdown, os.getpid(), plan.externals,
@@ -294,14 +289,16 @@ class Launcher:
             return {}
         if request["op"] == "status":
             return self._status()
-        if not started or self._soon_ns() >= self._board.slots[END]:
+        soon_ns = self._soon_ns()
+        if not started or soon_ns >= self._board.slots[END]:
             raise RefusedError("the run is ending" if started else "the run has not started yet")
         if request["op"] == "inject":
-            if self._is_outdated(request):
+            if self._schedule.is_outdated(request, soon_ns):
                 return {"outdated": True}
-            fault = self._new_fault(request)
+            waiting = self._lifecycle.waiting
+            fault = self._schedule.injected(Fault(**request["fault"]), soon_ns, waiting)
         elif request["op"] == "lift":
-            fault = self._lifted(request["number"])
+            fault = self._schedule.lifted(request["number"], soon_ns)
         else:
             raise RefusedError(f"there is no request {request['op']!r}")
         table = {**request.get("table", {}), "at": fault.at_ns / 1e9}
@@ -321,36 +318,9 @@ class Launcher:
         }
 
     def _spread(self, fault: Fault) -> None:
-        self._faults[fault.number] = fault
+        self._schedule.add(fault)
         self._board.post(fault)
         self._lifecycle.add(fault)
-
-    def _is_outdated(self, request: Mapping[str, Any]) -> bool:
-        """Whether the run has moved on since the sender checked its fault against the others."""
-        return "known_faults" in request and (
-            request["known_faults"] != len(self._faults) or self._soon_ns() > request["latest_ns"]
-        )
-
-    def _new_fault(self, request: Mapping[str, Any]) -> Fault:
-        """`fault` has the fields of a Fault, with times counted from now."""
-        fault, soon_ns = Fault(**request["fault"]), self._soon_ns()
-        if fault.kind == "join" and fault.agent not in self._lifecycle.waiting:
-            raise RefusedError(f"agent {self._plan.names[fault.agent]} is not waiting to join")
-        if beyond_reach(fault, self._plan.externals):
-            raise RefusedError(f"a {fault.kind} fault cannot reach into an external agent")
-        until_ns = fault.until_ns if fault.until_ns == NEVER_NS else soon_ns + fault.until_ns
-        at_ns = soon_ns + fault.at_ns
-        return replace(fault, number=len(self._faults), at_ns=at_ns, until_ns=until_ns)
-
-    def _lifted(self, number: int) -> Fault:
-        fault = self._faults.get(number)
-        if fault is None:
-            raise RefusedError("the run has no such fault")
-        if fault.kind in ("join", "phase"):
-            raise RefusedError(f"a {fault.kind} fault happens once, and cannot be lifted")
-        if not fault.at_ns < self._soon_ns() < fault.until_ns:
-            raise RefusedError("that fault is not in force")
-        return replace(fault, until_ns=self._soon_ns())
 
     def _catch_signals(self) -> int:
         def note(number: int, _: object) -> None:
@@ -373,22 +343,6 @@ class Launcher:
         os.close(self._wakeup)
         os.close(self._wakeup_writer)
         os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # the pipe must end with the launcher
-
-
-def _own_journals(folder: Path, private: Path) -> int:
-    """A descriptor of the journals' folder, unless it was replaced while this process started."""
-    with contextlib.suppress(FileNotFoundError, NotADirectoryError):
-        journals, home = os.open(folder / FOLDER, os.O_RDONLY), private / HOME_FILE
-        if not home.exists() or int(home.read_text()) == os.fstat(journals).st_ino:
-            return journals
-    raise JournalLostError("", removed=True)
-
-
-def _physical_layer(private: Path, agents: int) -> PhysicalLayer:
-    if not (private / LAYER_FILE).exists():
-        return PhysicalLayer(mmap.mmap(-1, PhysicalLayer.size(agents)), agents)
-    with (private / LAYER_FILE).open("r+b") as file:
-        return PhysicalLayer(mmap.mmap(file.fileno(), 0), agents)
 
 
 def _cause(error: OSError) -> tuple[str, str]:

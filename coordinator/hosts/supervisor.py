@@ -33,8 +33,8 @@ from agents.runtime.journal import FOLDER, SUFFIX, JournalReader
 from agents.runtime.transports import keys, tcp
 from agents.runtime.transports.network import host_and_port, listen
 from coordinator import control, ledger
+from coordinator.handover import LAYER_FILE, ORDER_FILE
 from coordinator.hosts import physics
-from coordinator.launcher import LAYER_FILE, ORDER_FILE
 from coordinator.plan import Plan
 
 GO_ON = b"g"

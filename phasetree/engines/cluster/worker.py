@@ -18,8 +18,8 @@ from typing import Any
 from agents.runtime.transports import TransportError
 from coordinator import capacity
 from coordinator.follow import child_environment, private_folder
+from coordinator.handover import ORDER_FILE
 from coordinator.hosts.supervisor import GO_ON, Assignment
-from coordinator.launcher import ORDER_FILE
 from phasetree.version import __version__
 
 
